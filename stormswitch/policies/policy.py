@@ -24,7 +24,7 @@ from stormswitch.policies.exact import ExactEstimator
 from stormswitch.policies.paper import LookupTable
 from stormswitch.policies.stores.induction import compile_kernels
 from stormswitch.policies.values import Values
-from stormswitch.solvers.paths.search import PathSearch
+from stormswitch.solvers.paths.search import compile_paths
 from stormswitch.solvers.screening.kernels.masks import envelope, envelope_at
 from stormswitch.solvers.selection import SolverName
 from stormswitch.solvers.solution import unsolved
@@ -165,5 +165,5 @@ def warm_up() -> None:
     one = np.zeros(1, np.int64)
     envelope(one, np.zeros(1), 1, 0, 0.0)
     envelope_at(one, one, np.zeros(1), 0, 0.0)
-    PathSearch(problem).solve(None, runner_up=False)
+    compile_paths(problem)
     compile_kernels(first_problem(model_of(example("hospital33"))))

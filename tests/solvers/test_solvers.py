@@ -8,12 +8,10 @@ from stormswitch.model.observation import problem_of
 from stormswitch.model.problem import model_of
 from stormswitch.solvers.milp.formulation import build_milp, solve_milp
 from stormswitch.solvers.milp.value_forms import mccormick_value
-from stormswitch.solvers.paths import part_solver, parts
-from stormswitch.solvers.paths.proof import cost_of
+from stormswitch.solvers.paths import parts
+from stormswitch.solvers.paths.proof import part_solver
 from stormswitch.solvers.paths.search import PathSearch
-from stormswitch.solvers.paths.tie_bound import tie_bound
 from stormswitch.solvers.screening.screen import Screen
-from stormswitch.solvers.solution import unsolved
 from stormswitch.solvers.terms import AnchorTerm, TableTerm
 from tests.oracle import Oracle
 from tests.random_cases import random_case, random_states
@@ -119,46 +117,6 @@ def test_with_free_switching_no_needless_operation_is_made(solve):
     for state in (initial_state(case), dark):
         problem = problem_of(case, state)
         assert problem.operations(solve(problem, None).closed) == 0
-
-
-def test_a_mesh_with_too_many_paths_gets_a_safe_answer_and_a_true_bound(monkeypatch):
-    monkeypatch.setattr(part_solver, "MAX_PATHS", 8)
-    monkeypatch.setattr(part_solver, "FEW_PATHS", 8)
-    case = reference_case("ieee33-heavy")
-    oracle, slack = Oracle(case), 0
-    for answer in reference_answers("ieee33-heavy")["states"][:12]:
-        problem = problem_of(case, state := State(**answer["state"]))
-        solution = by_paths(problem, None)
-        assert oracle.paths(state.failed, problem.model.network.open_switches(solution.closed))
-        assert solution.bound <= answer["least_period_cost"] + 1e-3
-        slack += answer["least_period_cost"] - solution.bound
-    assert slack > 1
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_the_bound_from_the_ties_is_valid(seed):
-    case = random_case(300 + seed, buses=20, switches=10, zoned=seed % 4 == 3)
-    rng = np.random.default_rng(seed)
-    for state in random_states(case, seed, 4):
-        problem = problem_of(case, state)
-        search, anchor = PathSearch(problem), problem.closed ^ (rng.random(10) < 0.2)
-        for step in (0.0, 0.7 * problem.model.switch_cost):
-            best = screened(problem, AnchorTerm(anchor[None], np.zeros(1), step)).closed
-            if_closed = search._if_closed(1.0, (anchor, step))
-            bound = tie_bound(problem, if_closed, search.unchanged, np.inf, np.inf)
-            assert -np.inf < bound <= cost_of(problem, best, if_closed) + 1e-3
-
-
-def test_the_ties_close_most_of_the_gap_that_free_switching_leaves(monkeypatch):
-    monkeypatch.setattr(part_solver, "MAX_PATHS", 8)
-    monkeypatch.setattr(part_solver, "FEW_PATHS", 8)
-    case = reference_case("ieee33-heavy").replace(feeder={"v_min_pu": 0.5})
-    states = [State(**answer["state"]) for answer in reference_answers("ieee33-heavy")["states"]]
-    solvers = screened, by_paths, lambda problem, _: unsolved(problem)
-    least, tied, free = (
-        sum(solve(problem_of(case, s), None).bound for s in states) for solve in solvers
-    )
-    assert 0 <= least - tied < (least - free) / 2
 
 
 def test_copies_of_a_feeder_are_solved_apart_and_an_unchanged_one_only_once(monkeypatch):

@@ -113,27 +113,29 @@ def limit_bound(tree: Tree, physics: Physics, limit: int) -> tuple[float, int]:
 
 
 @kernel
+def limit_steps(tree: Tree, physics: Physics, limit: int, steps: Floats) -> None:
+    """Set what a kW and a kvar into a node take of the limit, at the nodes where they take any."""
+    node, kind = limit // KINDS, limit % KINDS
+    if kind >= FIRST_SIDE:
+        steps[0, node], steps[1, node] = _SIDE_P[kind - FIRST_SIDE], _SIDE_Q[kind - FIRST_SIDE]
+    top, sign = limit_bound(tree, physics, limit)[1], 1.0 if kind == LOW_VOLTAGE else -1.0
+    while node != top:
+        steps[0, node] = sign * physics.drop_per_kw[tree.arc[node] >> 1]
+        steps[1, node] = sign * physics.drop_per_kvar[tree.arc[node] >> 1]
+        node = tree.up[node]
+
+
+@kernel
 def limit_row(tree: Tree, physics: Physics, scale: float, limit: int, row: Floats) -> float:
     """Fill `row` and return the `bound` for which the limit reads: row . share <= bound."""
-    size = len(tree.bus)
-    node, kind = limit // KINDS, limit % KINDS
-    bound, top = limit_bound(tree, physics, limit)
-    per_kw, per_kvar = np.empty(size, np.float64), np.empty(size, np.float64)
-    for other in range(size):
-        per_kw[other] = per_kvar[other] = 0.0
-        # A tree of all paths holds an arc many times, and its rating applies to them all.
-        if kind >= FIRST_SIDE and tree.arc[other] == tree.arc[node]:
-            per_kw[other], per_kvar[other] = _SIDE_P[kind - FIRST_SIDE], _SIDE_Q[kind - FIRST_SIDE]
-    sign = 1.0 if kind == LOW_VOLTAGE else -1.0
-    while node != top:
-        per_kw[node] = sign * physics.drop_per_kw[tree.arc[node] >> 1]
-        per_kvar[node] = sign * physics.drop_per_kvar[tree.arc[node] >> 1]
-        node = tree.up[node]
-    for other in range(size):
-        if tree.up[other] >= 0:
-            per_kw[other] += per_kw[tree.up[other]]
-            per_kvar[other] += per_kvar[tree.up[other]]
-        bus = tree.bus[other]
-        row[other] = per_kw[other] * physics.p_kw[bus] + per_kvar[other] * physics.q_kvar[bus]
-        row[other] *= scale
-    return bound
+    takes = np.empty((2, len(tree.bus)), np.float64)
+    for node in range(len(tree.bus)):
+        takes[0, node] = takes[1, node] = 0.0
+    limit_steps(tree, physics, limit, takes)
+    for node, bus in enumerate(tree.bus):
+        if tree.up[node] >= 0:
+            takes[0, node] += takes[0, tree.up[node]]
+            takes[1, node] += takes[1, tree.up[node]]
+        row[node] = takes[0, node] * physics.p_kw[bus] + takes[1, node] * physics.q_kvar[bus]
+        row[node] *= scale
+    return limit_bound(tree, physics, limit)[0]

@@ -14,7 +14,7 @@ from stormswitch.model.kernels.trees import grow_tree
 from stormswitch.model.problem import Model, Problem, model_of
 from stormswitch.policies.crews.areas import Outage
 from stormswitch.policies.crews.kernels.positions import Grid, reach_all, relieve, serve
-from stormswitch.solvers.paths.search import PathSearch
+from stormswitch.solvers.paths.search import compile_paths
 from stormswitch.solvers.screening.screen import can_screen
 from stormswitch.solvers.selection import Solvers
 
@@ -239,4 +239,4 @@ class LossRates:
         damage = problem.damage
         ties = np.flatnonzero(self._allowed(damage))
         relieve(self.grid, damage.conducting(self.whole.closed), ties, damage.operable, 0)
-        PathSearch(problem).solve(None)
+        compile_paths(problem)

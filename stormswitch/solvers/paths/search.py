@@ -14,10 +14,15 @@ from stormswitch.solvers.paths.parts import split
 from stormswitch.solvers.solution import Solution
 from stormswitch.solvers.terms import AnchorTerm, ValueTerm
 
-# A feeder this small is worth this many times the effort, and is always proved.
-SMALL_FEEDER_BUSES, _PATIENCE = 100, 20
+SMALL_FEEDER_BUSES = 100  # one this small is always proved
+_MIDDLING_FEEDER_BUSES = 400
 
 Anchor = tuple[Flags, float]  # positions, and the price of each switch that differs from them
+
+
+def _patience(buses: int) -> float:
+    """How many times the usual effort a proof gets. On a large feeder more would gain little."""
+    return 20 if buses <= SMALL_FEEDER_BUSES else 4 if buses <= _MIDDLING_FEEDER_BUSES else 1
 
 
 class PathSearch:
@@ -87,11 +92,11 @@ class PathSearch:
     def _prove(self, term: AnchorTerm, small: bool) -> float:
         """A bound on the total. The term is the least over its anchors, so take them in turn."""
         # HiGHS takes a moment to import, and a study may never need it.
-        from stormswitch.solvers.paths.part_solver import PartSolver
-        from stormswitch.solvers.paths.proof import SMALL_GAP, Effort
+        from stormswitch.solvers.paths.proof.branching import SMALL_GAP, Effort
+        from stormswitch.solvers.paths.proof.part_solver import PartSolver
 
         problem, near = self.problem, 0.0 if small else SMALL_GAP
-        effort = Effort(_PATIENCE if small else 1, near, self._stop_at)
+        effort = Effort(_patience(len(problem.model.weight)), 0.0, near, self._stop_at)
         contested = (term.closed != problem.closed).any(axis=0)
         solvers = [PartSolver(part, contested) for part in self._parts]
         floors = np.full(len(term.values), self._floor)  # by anchor, less its value
@@ -151,3 +156,10 @@ class PathSearch:
         best, *others = sorted(self._seen.values(), key=lambda closed: self._total(closed, later))
         bound -= problem.model.tie_cost * problem.operations(best)
         return Solution(best, bound, "paths", others[0] if runner_up and others else None)
+
+
+def compile_paths(problem: Problem) -> None:
+    """Solve a small state under a voltage limit that binds, which calls every kernel."""
+    model = problem.model
+    strained = model.limited_by(model.physics._replace(min_v2=0.95**2))
+    PathSearch(problem.under(strained)).solve(None)

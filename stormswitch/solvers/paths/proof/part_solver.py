@@ -10,13 +10,10 @@ from stormswitch.model.kernels import Flags, Floats
 from stormswitch.model.network import built_once
 from stormswitch.model.problem import Problem
 from stormswitch.solvers.paths.local import LocalSearch, positions
-from stormswitch.solvers.paths.proof import BranchAndCut, Effort, Proof, cost_of
-from stormswitch.solvers.paths.reduction import reduce_network
-from stormswitch.solvers.paths.tie_bound import tie_bound
+from stormswitch.solvers.paths.proof.branching import BranchAndCut, Effort, Proof, cost_of
+from stormswitch.solvers.paths.proof.reduction import reduce_network
+from stormswitch.solvers.paths.proof.tie_bound import tie_bound
 
-# With more than the first, the bound from the ties is tried before the paths, and with more than
-# the second it is all there is.
-FEW_PATHS, MAX_PATHS = 1500, 20_000
 _REMEMBERED = 256
 _WITH_ISLANDS = 0.01  # of the usual effort
 _proofs_of = built_once(lambda _: OrderedDict[bytes, Proof]())
@@ -27,16 +24,17 @@ class PartSolver:
 
     def __init__(self, part: Problem, contested: Flags) -> None:
         self.part, self._contested, model = part, contested, part.model
+        self._spent_us = 0.0
         self._by_share = part.under(model.limited_by(model.physics._replace(by_switch=False)))
 
     def prove(
         self, if_closed: Floats, start: Flags, spare: float, size: float, effort: Effort
     ) -> Proof:
         """As `BranchAndCut.minimise`. A part that has not changed is not solved again."""
-        size = (
-            2.0 ** np.floor(np.log2(size)) if size > 0 else 0.0
-        )  # so other parts seldom change it
+        # It is rounded down, so that other parts seldom change it.
+        size = 2.0 ** (np.floor(8 * np.log2(size)) / 8) if size > 0 else 0.0
         free, proofs = ~self.part.damage.frozen, _proofs_of(self.part.model.network)
+        effort = effort._replace(spent_us=self._spent_us)
         key = self._digest(if_closed[free], start[free], np.array([spare, size, *effort[:-1]]))
         if (proof := proofs.pop(key, None)) is None:
             proof = self._prove(if_closed, start, spare, size, effort)
@@ -44,7 +42,8 @@ class PartSolver:
             proofs[key] = proof
             if len(proofs) > _REMEMBERED:
                 proofs.popitem(last=False)
-        return Proof(np.where(free, proof.closed, start), proof.slack)
+        self._spent_us = proof.spent_us
+        return proof._replace(closed=np.where(free, proof.closed, start))
 
     def _digest(self, *more: np.ndarray) -> bytes:
         model, damage, period = self.part.model, self.part.damage, self.part.period
@@ -94,26 +93,22 @@ class PartSolver:
         # Islands make the bounds weak and the search long, and the operator is waiting.
         hurried = effort.near > 0 and (~part.damage.frozen & part.model.network.is_generator).any()
         effort = effort._replace(patience=effort.patience * _WITH_ISLANDS) if hurried else effort
-        most_paths = FEW_PATHS if hurried else MAX_PATHS
-        # Where load is shed by share most switches cannot matter, so that problem comes first.
-        few = reduce_network(self._by_share, self._contested, FEW_PATHS) if wanted() else None
-        if wanted() and few is None and not hurried:
+        if wanted() and not hurried and effort.near:
             enough = target - part.model.tie_cost - effort.near * size
             bound = tie_bound(part, if_closed, start, enough, effort.stop_at)
+        # Where load is shed by share most switches cannot matter, so that problem comes first.
         for problem in (self._by_share, part)[: 1 + part.model.physics.by_switch]:
-            if not wanted() or not (
-                reduction := few or reduce_network(problem, self._contested, most_paths)
-            ):
+            if not wanted():
                 break
-            few = None
+            reduction = reduce_network(problem, self._contested)
             spare = cost_of(problem, start, if_closed) - min(least, target)
-            closed, slack = BranchAndCut(problem, reduction).minimise(
-                if_closed, start, spare, size, effort
-            )
+            search = BranchAndCut(problem, reduction, if_closed, start, effort)
+            closed, slack, spent_us = search.minimise(spare, size)
+            effort = effort._replace(spent_us=spent_us)
             bound = max(bound, cost_of(problem, closed, if_closed) - slack)
             if (closed != start).any():
                 conducts = LocalSearch(part, (1.0,), if_closed).improve([closed])
                 closed = positions(part, conducts, if_closed, start)
                 if (cost := cost_of(part, closed, if_closed)) < least:
                     start, least = closed, cost
-        return Proof(start, max(least - bound, 0.0))
+        return Proof(start, max(least - bound, 0.0), effort.spent_us)

@@ -11,7 +11,7 @@ from stormswitch.model.kernels import Flags, Floats, Ints
 from stormswitch.model.kernels.trees import label_blocks
 from stormswitch.model.problem import Problem
 from stormswitch.solvers.bounds import safest_paths, usable_arcs
-from stormswitch.solvers.paths.lp import INFINITY, LinearProgram
+from stormswitch.solvers.paths.proof.lp import INFINITY, LinearProgram
 from stormswitch.solvers.solution import OBJECTIVE_SIZE
 
 _ROUNDS, _GROUPS, _MOST_CELLS = 12, 200, 2_000_000

@@ -1,4 +1,4 @@
-"""Shrinking a feeder to the switches that matter, and listing its supply paths."""
+"""Shrinking a feeder to the switches that matter, and the blocks between them."""
 
 from typing import NamedTuple
 
@@ -9,19 +9,16 @@ from stormswitch.model.kernels.trees import label_blocks
 from stormswitch.model.network import Network
 from stormswitch.model.partition import Partition
 from stormswitch.model.problem import Problem
-from stormswitch.solvers.paths.kernels.listing import SupplyPaths, list_paths
-
-_MAX_NODES = 2_000_000
+from stormswitch.solvers.paths.proof.kernels.blocks import Blocks, enter_blocks
 
 
 class Reduction(NamedTuple):
-    """The switches that matter, the blocks between them, and every way to feed those."""
+    """The switches that matter, and the blocks between them."""
 
     free: Ints  # the switches left to decide
     ends: Ints  # their blocks
     dead: Flags  # by block
-    paths: SupplyPaths
-    entry: Ints  # for each path but the first, its last switch's arc: 2 * place in `free` + way
+    blocks: Blocks
 
 
 def strip_leaves(ends: Ints, present: Flags, strippable: Flags, kept_block: Flags) -> Flags:
@@ -75,22 +72,21 @@ def _settled_switches(problem: Problem, contested: Flags) -> Flags:
     return (present & ~core) | _in_series(ends, core, spare & may_feed.all(axis=1), unloaded)
 
 
-def reduce_network(problem: Problem, contested: Flags, most_paths: int) -> Reduction | None:
-    """None if there are more paths than that."""
+def reduce_network(problem: Problem, contested: Flags) -> Reduction:
+    """`contested` switches are those that some set of prices wants moved."""
     network, damage = problem.model.network, problem.damage
     settled = _settled_switches(problem, contested)
     free = np.flatnonzero(~settled & ~damage.frozen)
-    free_lines = network.switch_lines[free]
     fixed, block_of = _blocks(problem, settled)
     blocks, ends = np.unique(
         np.append(_switch_ends(network, block_of)[free], 0), return_inverse=True
     )
     dead = (np.bincount(block_of, damage.dead_bus) > 0)[blocks]
-    usable = np.zeros((len(fixed), 2), bool)
-    usable[free_lines] = ~(damage.barred[free] | dead[ends[:-1].reshape(-1, 2)[:, ::-1]])
-    paths = list_paths(network.graph, fixed, usable.ravel(), block_of, most_paths, _MAX_NODES)
-    if not paths.complete:
-        return None
-    arcs = paths.entry_arc[1:]
-    entry = 2 * np.searchsorted(free_lines, arcs >> 1) + (arcs & 1)
-    return Reduction(free, ends[:-1].reshape(-1, 2), dead, paths, entry)
+    ends = ends[:-1].reshape(-1, 2)
+    entered = ends[:, ::-1]
+    usable = ~(damage.barred[free] | dead[entered] | (entered == 0) | (entered == ends))
+    arcs = np.where(usable, 2 * network.switch_lines[free, None] + (0, 1), -1).ravel()
+    sizes = np.bincount(block_of)[blocks]
+    nodes = int(sizes[entered[usable]].sum() + sizes[0])
+    by_way = np.append(entered, 0)
+    return Reduction(free, ends, dead, enter_blocks(network.graph, fixed, arcs, by_way, nodes))

@@ -1,0 +1,159 @@
+"""Branch, price and cut on the path MILP of one part: it proves positions, or finds better.
+
+HiGHS solves the relaxations. Its own MILP search needs every path listed, and spends seconds at
+the root of these models, where a few warm-started relaxations are enough.
+"""
+
+import heapq
+import itertools
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from stormswitch.model.kernels import Flags, Floats
+from stormswitch.model.partition import Partition
+from stormswitch.model.problem import Problem
+from stormswitch.model.safety import made_safe, relieved
+from stormswitch.solvers.paths.local import LocalSearch, positions
+from stormswitch.solvers.paths.proof.pool import Pool, first_pool
+from stormswitch.solvers.paths.proof.pricing import Pricing
+from stormswitch.solvers.paths.proof.reduction import Reduction
+from stormswitch.solvers.paths.proof.relaxation import Bans, Point, Relaxation
+from stormswitch.solvers.paths.proof.rules import branches, first_bans, is_whole
+
+# A search aims for proof. After each of these efforts it settles for a wider gap.
+SMALL_GAP = 0.004
+_SETTLING_US = ((15e3, SMALL_GAP), (300e3, 0.019), (1000e3, np.inf))
+# Cuts tail off at a fractional point, and branching then gains more.
+_CUT_ROUNDS, _CUT_ROUNDS_AT_ROOT, _SLIGHT_EXCESS = 3, 9, 0.1
+_THINNED_ROUNDS = range(2, 20, 2)  # and no later, or what is dropped could come back for ever
+
+
+class Effort(NamedTuple):
+    """How hard to try."""
+
+    patience: float  # times the efforts of _SETTLING_US
+    spent_us: float  # on this part already
+    near: float  # a gap at which no further search is begun
+    stop_at: float  # on the monotonic clock
+
+
+class Proof(NamedTuple):
+    """The best positions found, and how good they are shown to be."""
+
+    closed: Flags
+    slack: float  # no positions cost less than these by more
+    spent_us: float
+
+
+def _rounded(reduction: Reduction, closed: Floats) -> Flags:
+    """Close switches in order of their values, skipping each that would be unsafe."""
+    joined, dead = Partition(len(reduction.dead)), reduction.dead.tolist()
+    result, ends = np.zeros(len(closed), bool), reduction.ends.tolist()
+    for switch in np.argsort(-closed, kind="stable")[: np.count_nonzero(closed > 0.1)].tolist():
+        a, b = sorted(map(joined.leader, ends[switch]))  # so the sources' block 0 leads its set
+        if not (a == 0 and dead[b]):
+            result[switch], dead[a] = joined.join(a, b), dead[a] or dead[b]
+    return result
+
+
+def cost_of(part: Problem, closed: Flags, if_closed: Floats) -> float:
+    """The prices of the part's closed switches, less the cost that serving its load averts."""
+    point = part.operate(closed)
+    gain = part.model.gains(part.period, point.tree) @ point.shedding.share
+    return float(if_closed @ (closed & ~part.damage.frozen) - gain)
+
+
+class BranchAndCut:
+    """A search from safe positions, for ones that cost at least `spare` less.
+
+    `size` is the cost of which a gap is a share.
+    """
+
+    def __init__(
+        self, part: Problem, reduction: Reduction, if_closed: Floats, start: Flags, effort: Effort
+    ) -> None:
+        self._part, self._reduction, self._if_closed = part, reduction, if_closed
+        self._relaxation = Relaxation(part, reduction, if_closed[reduction.free])
+        self._relaxation.lp.effort_us = effort.spent_us
+        self._pricing = Pricing(part, reduction, self._relaxation)
+        self._best, self._least, self._effort = start, cost_of(part, start, if_closed), effort
+        settled = ~part.damage.frozen
+        settled[reduction.free] = False
+        self._offset, self._crumb = float(if_closed[settled].sum()), 0.1 * part.model.tie_cost
+        self._target, self._size, self._tried = self._least, 0.0, set[bytes]()
+
+    def _enough(self) -> float:
+        """The bound at which a branch is given up. It falls as effort is spent."""
+        spent_us = self._relaxation.lp.effort_us / self._effort.patience
+        gap = max((gap for after, gap in _SETTLING_US if spent_us > after), default=0.0)
+        return min(self._least, self._target) - self._crumb - gap * (self._size + self._crumb)
+
+    def _cost(self, scaled: float) -> float:
+        return scaled / self._relaxation.scale + self._offset
+
+    def _try(self, point: Point, whole: bool) -> None:
+        """Round a point, and improve on that unless it was whole."""
+        part, if_closed = self._part, self._if_closed
+        closed = np.where(part.damage.frozen, self._best, part.closed)
+        levels = point.feeds.reshape(-1, 2).sum(axis=1) + point.idle
+        closed[self._reduction.free] = _rounded(self._reduction, levels)
+        if closed.tobytes() in self._tried:
+            return
+        self._tried.add(closed.tobytes())
+        closed = made_safe(part.damage, closed) if part.model.network.phased else closed
+        if whole:
+            closed = relieved(part, closed)
+        else:
+            conducts = LocalSearch(part, (1.0,), if_closed).improve([closed])
+            closed = positions(part, conducts, if_closed, self._best)
+            self._relaxation.lp.effort_us += 5 * np.count_nonzero(conducts)
+        if (cost := cost_of(part, closed, if_closed)) < self._least - self._crumb:
+            self._best, self._least = closed, cost
+
+    def _explore(
+        self, bound: float, bans: Bans, pool: Pool, cut_rounds: int
+    ) -> tuple[float, Point | None]:
+        """A branch's bound, and its last point unless there is no more to be gained in it."""
+        for number in itertools.count(1):
+            if (point := self._relaxation.solve(pool, bans, self._effort.stop_at)) is None:
+                break
+            least, pool = self._pricing.priced(point, bans)
+            bound, cost = max(bound, self._cost(least)), self._cost(point.cost)
+            if (whole := is_whole(point)) and cost < self._least - self._crumb:
+                self._try(point, whole)
+            if bound >= (enough := self._enough()):
+                break
+            cutting = cost < enough and (whole or number <= cut_rounds)
+            cuts, excess = self._relaxation.broken(point) if cutting else ((), 0.0)
+            near = not whole and excess < _SLIGHT_EXCESS and cost - bound < enough - cost
+            if near or (pool is point.pool and not cuts):
+                return bound, point if least > -np.inf else None
+            pool = pool.changed(cuts=pool.cuts + cuts)
+            pool = pool.without(*point.unused) if number in _THINNED_ROUNDS else pool
+        return bound, None
+
+    def minimise(self, spare: float, size: float) -> Proof:
+        part, reduction, order = self._part, self._reduction, itertools.count()
+        self._target, self._size, closed_bound = self._least - spare, size, np.inf
+        pool = first_pool(reduction.blocks, self._best[reduction.free], itertools.count())
+        shares = part.bus_shares(part.operate(self._best))
+        pool = pool.changed(shed=pool.node_names[shares[pool.paths.tree.bus] < 1])
+        waiting = [(-np.inf, next(order), first_bans(part, reduction), pool)]
+        while (
+            waiting and waiting[0][0] < self._enough() and time.monotonic() < self._effort.stop_at
+        ):
+            bound, number, bans, pool = heapq.heappop(waiting)
+            rounds = _CUT_ROUNDS if number else _CUT_ROUNDS_AT_ROOT
+            bound, point = self._explore(bound, bans, pool, rounds)
+            if point is not None and not is_whole(point):
+                self._try(point, whole=False)
+            if point is None or not (options := branches(part, reduction, point, bans)):
+                closed_bound = min(closed_bound, bound)
+                continue
+            pool = point.pool.without(*point.unused)
+            for option in options:
+                heapq.heappush(waiting, (bound, next(order), option, pool))
+        bound = min([closed_bound, self._least, *(branch[0] for branch in waiting[:1])])
+        return Proof(self._best, self._least - bound, self._relaxation.lp.effort_us)

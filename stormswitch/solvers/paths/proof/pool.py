@@ -1,0 +1,150 @@
+"""The paths and cuts that a relaxation has taken in so far."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from stormswitch.model.kernels import Flags, Ints
+from stormswitch.model.kernels.flow import FIRST_SIDE, KINDS
+from stormswitch.model.kernels.trees import Tree, subtree_sums
+from stormswitch.solvers.paths.proof.kernels.blocks import Blocks, PathTree, grow_paths
+from stormswitch.solvers.paths.proof.kernels.cuts import NO_ANCHOR, Cuts
+
+_NODE_BITS = 24
+
+
+def _none() -> Ints:
+    return np.zeros(0, np.int64)
+
+
+class Cut(NamedTuple):
+    """One of `Cuts`, with its nodes by name."""
+
+    name: int
+    kind: int
+    arc: int  # of a rating with no anchor, or else -1
+    nodes: Ints  # that of the limit, the anchor, and then the others
+
+
+@dataclass(frozen=True)
+class Pool:
+    """A pool is never changed. Names last from one to the next, where places do not.
+
+    The first way on from a path is its heir, and a line of heirs is a chain.
+    """
+
+    blocks: Blocks
+    fresh_names: Iterator[int]
+    names: Ints  # by path, rising
+    parent: Ints
+    exits: Ints
+    is_heir: Flags
+    shed: Ints = field(default_factory=_none)  # names of the nodes that may shed
+    cuts: tuple[Cut, ...] = ()
+    basis: Ints = field(default_factory=_none)
+
+    @cached_property
+    def ways(self) -> Ints:
+        return np.append(len(self.blocks.block) - 1, self.blocks.exit_way[self.exits[1:]])
+
+    @cached_property
+    def paths(self) -> PathTree:
+        return grow_paths(self.blocks, self.parent, self.exits, self.ways)
+
+    @cached_property
+    def node_names(self) -> Ints:
+        path_of = self.paths.path_of
+        within = np.arange(len(path_of)) - self.paths.first[path_of]
+        return (self.names[path_of] << _NODE_BITS) + within
+
+    @cached_property
+    def shed_nodes(self) -> Ints:
+        return np.searchsorted(self.node_names, self.shed)
+
+    @cached_property
+    def placed_cuts(self) -> Cuts:
+        """Any of a cut's other nodes that has been dropped is left out. The cut holds without."""
+        names = np.concatenate([_none(), *(cut.nodes for cut in self.cuts)])
+        nodes = np.searchsorted(self.node_names, names).clip(max=len(self.node_names) - 1)
+        first = np.cumsum([0, *(len(cut.nodes) for cut in self.cuts)])
+        other = self.node_names[nodes] == names
+        other[first[:-1]] = other[first[:-1] + 1] = False
+        limits = nodes[first[:-1]] * KINDS + np.array([cut.kind for cut in self.cuts], np.int64)
+        counts = np.append(0, np.cumsum(other))
+        anchors = np.where([cut.arc < 0 for cut in self.cuts], nodes[first[:-1] + 1], NO_ANCHOR)
+        return Cuts(limits, anchors, counts[first], nodes[other])
+
+    def changed(self, **changes: object) -> Self:
+        """With the same paths, so their tree is kept."""
+        pool = replace(self, **changes)  # type: ignore[arg-type]
+        vars(pool).update(ways=self.ways, paths=self.paths, node_names=self.node_names)
+        return pool
+
+    def with_paths(self, parents: list[int], exits: list[int]) -> Self:
+        """A parent may be one of the new paths, which are placed after the old."""
+        if not parents:
+            return self
+        with_heir, heirs = {0, *self.parent[self.is_heir].tolist()}, []
+        for parent in parents:
+            heirs.append(parent not in with_heir)
+            with_heir.add(parent)
+        return replace(
+            self,
+            names=np.append(self.names, [next(self.fresh_names) for _ in parents]),
+            parent=np.append(self.parent, parents),
+            exits=np.append(self.exits, exits),
+            is_heir=np.append(self.is_heir, heirs),
+        )
+
+    def named(self, cuts: Cuts, chosen: Ints) -> tuple[Cut, ...]:
+        """A rating that has no cut for all paths yet is given that one instead."""
+        found, shared = list[Cut](), {(cut.arc, cut.kind) for cut in self.cuts}
+        for cut in chosen.tolist():
+            node, kind = divmod(int(cuts.limit[cut]), KINDS)
+            arc, others = int(self.paths.tree.arc[node]), slice(*cuts.first[cut : cut + 2])
+            nodes = np.append((node, cuts.anchor[cut]), cuts.others[others])
+            if kind < FIRST_SIDE or (arc, kind) in shared:
+                arc = -1
+            else:
+                nodes = np.array([node, node])
+                shared.add((arc, kind))
+            found.append(Cut(next(self.fresh_names), kind, arc, self.node_names[nodes]))
+        return tuple(found)
+
+    def without(self, paths: Ints, shed: Ints, cuts: Ints) -> Self:
+        """Less what has these names, but for the paths that the rest still need."""
+        gone = set(cuts.tolist())
+        left = tuple(cut for cut in self.cuts if cut.arc >= 0 or cut.name not in gone)
+        shed = self.shed[~np.isin(self.shed, shed)]
+        needed = np.concatenate([shed, *(cut.nodes[:2] for cut in left)]) >> _NODE_BITS
+        wanted = ~np.isin(self.names, paths) | np.isin(self.names, needed)
+        kept = subtree_sums(Tree(self.exits, self.parent, self.exits), wanted.astype(float)) > 0
+        place = np.append(np.cumsum(kept) - 1, -1)
+        return replace(
+            self,
+            names=self.names[kept],
+            parent=place[self.parent[kept]],
+            exits=self.exits[kept],
+            is_heir=self.is_heir[kept],
+            shed=shed,
+            cuts=left,
+        )
+
+
+def first_pool(blocks: Blocks, closed: Flags, fresh_names: Iterator[int]) -> Pool:
+    """The paths that are in use with these free switches closed."""
+    ways, parents, exits, fed = [len(blocks.block) - 1], [], [], {0}
+    first, onward, block = (x.tolist() for x in (blocks.first_exit, blocks.exit_way, blocks.block))
+    for path, way in enumerate(ways):
+        for leaving in range(first[way], first[way + 1]):
+            if closed[onward[leaving] >> 1] and block[onward[leaving]] not in fed:
+                fed.add(block[onward[leaving]])
+                ways.append(onward[leaving])
+                parents.append(path)
+                exits.append(leaving)
+    name, nothing = np.array([next(fresh_names)]), np.array([-1])
+    sources = Pool(blocks, fresh_names, name, nothing, nothing, np.zeros(1, bool))
+    return sources.with_paths(parents, exits)
