@@ -127,6 +127,24 @@ def test_a_result_does_not_depend_on_those_before_it(tmp_path):
         np.testing.assert_allclose(used.voltage_pu, new.voltage_pu, atol=1e-7)
 
 
+@pytest.mark.parametrize("rounds", [2, 100])
+@pytest.mark.parametrize("threshold_kw", [50, 550])
+def test_a_regulator_that_turned_or_was_about_to_starts_the_next_solve_as_normal(
+    tmp_path, rounds, threshold_kw
+):
+    more = f"reversible=yes revvreg=118 revthreshold={threshold_kw} delay=5 revdelay=60"
+    feeder = imported(tmp_path, REGULATED.format(more=more)).feeder
+    network, share = network_of(feeder), np.ones(len(feeder.buses))
+    for first, second in (("tie", "tie"), ("s1", "tie"), ("s1", "s1")):
+        used, new = UnbalancedFlow(feeder), UnbalancedFlow(feeder)
+        used.solve(~network.line_flags(["s1"]), share, 1.4)
+        used._engine.Solution.MaxControlIterations(rounds)  # as if its controls hunted
+        used.solve(~network.line_flags([first]), share, 1.5)
+        used._engine.Solution.MaxControlIterations(100)
+        after, alone = (f.solve(~network.line_flags([second]), share) for f in (used, new))
+        np.testing.assert_allclose(after.voltage_pu, alone.voltage_pu, atol=1e-7)
+
+
 def test_it_follows_the_storm_s_load_scale_and_edits_to_the_case(tmp_path):
     feeder = imported(tmp_path, PAIR.format(km=6, amps=400)).feeder
     _, pu = carried_out(tmp_path / "master.dss", more="set loadmult=2")

@@ -1,14 +1,18 @@
 """All that an OpenDSS solve leaves behind in its controls, and how to put it back."""
 
+from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from stormswitch.model.kernels import Flags
+from stormswitch.model.kernels import Flags, Floats
 from stormswitch.solvers.ac.commands import element_names
 from stormswitch.solvers.ac.completion import Completed
 
 HOLDS_VOLTAGE = 3  # OpenDSS's model of such a generator
+_THRESHOLD_KW = 100.0  # of reverse power, by default
+_BEYOND_ANY_KW = 1e200
 
 
 class Controls:
@@ -17,16 +21,20 @@ class Controls:
     def __init__(self, engine: Any, circuit: Completed) -> None:
         self._engine, self._elements = engine, circuit.elements
         self._names = element_names(circuit.types, circuit.elements)
-        self._taps = [(each.Name(), each.TapNumber()) for each in engine.RegControls]
+        self._windings = [(each.Transformer(), each.TapWinding()) for each in engine.RegControls]
+        self._taps = [changer.Tap() for changer in self._tap_changers()]
         self._steps = [(each.Name(), each.States()) for each in engine.Capacitors]
         self._controls = [i for i, e in enumerate(circuit.elements) if e.acts_on is not None]
         types = [circuit.types[element.type] for element in circuit.elements]
-        self._reversible = [
-            (self._elements[index].acts_on or 0, types[index].count("winding"))
+        self._reversible = {
+            index: types[index]
             for index in self._controls
             if any(types[index].settings.get(name) == "yes" for name in ("reversible", "cogen"))
-        ]
-        self._normal_directions = self._directions()
+        }
+        self._threshold_kw = np.array(
+            [own.settings.get("revthreshold", _THRESHOLD_KW) for own in self._reversible.values()]
+        )
+        self._normal_way = np.where(self._forward_kw() < -self._threshold_kw, -1, 1)
         self.voltage_holders = {
             index: " ".join(
                 f"{k}={own.settings[k]}" for k in ("maxkvar", "minkvar") if k in own.settings
@@ -36,47 +44,66 @@ class Controls:
         }
         self._kvar = {index: -self._powers(index)[:, 1].sum() for index in self.voltage_holders}
 
+    def _tap_changers(self) -> Iterator[Any]:
+        """Each as the engine's active winding. A tap set through its control rebuilds every bus."""
+        for name, winding in self._windings:
+            self._engine.Transformers.Name(name)
+            self._engine.Transformers.Wdg(winding)
+            yield self._engine.Transformers
+
     def _powers(self, index: int) -> Any:
         self._engine.Circuit.SetActiveElement(self._names[index])
         return self._engine.CktElement.TotalPowers().view(float).reshape(-1, 2)
 
-    def _directions(self) -> list[float]:
-        """Of the power through each reversible regulator; 0 where it is dark."""
-        return [np.sign(round(self._powers(i)[winding - 1, 0])) for i, winding in self._reversible]
+    def _forward_kw(self) -> Floats:
+        """Through each reversible regulator."""
+        return np.array(
+            [
+                -self._powers(self._elements[index].acts_on or 0)[own.count("winding") - 1, 0]
+                for index, own in self._reversible.items()
+            ]
+        )
 
-    def reversed_any(self) -> bool:
-        """Whether a regulator may have changed its mode, which only a solve changes back."""
-        now = zip(self._directions(), self._normal_directions, strict=True)
-        return any(direction and direction != normal for direction, normal in now)
+    def _set_thresholds(self, thresholds_kw: Floats) -> None:
+        for index, kw in zip(self._reversible, thresholds_kw, strict=True):
+            self._engine.Text.Command(f"edit {self._names[index]} revthreshold={kw}")
+
+    def face_as_normal(self, converged: bool, live: Flags) -> None:
+        """After a solve, end what it left pending, and turn back each regulator that it turned.
+
+        The way that one faces can be neither read nor set. With no threshold it faces as its power
+        flows, and with a negative one it turns round.
+        """
+        engine, moved = self._engine, [self._elements[i].acts_on or 0 for i in self._reversible]
+        engine.CtrlQueue.DoAllQueue()
+        along_kw, doubted = self._forward_kw() * self._normal_way, live[moved]
+        if (doubted & ~(converged & (along_kw > self._threshold_kw))).any():
+            for thresholds_kw in (
+                np.zeros_like(along_kw),
+                np.where(along_kw < 0, -1, 1) * _BEYOND_ANY_KW,
+            ):
+                self._set_thresholds(thresholds_kw)
+                engine.Solution.SampleControlDevices()
+                engine.CtrlQueue.DoAllQueue()
+            self._set_thresholds(self._threshold_kw)
 
     def ran_a_tap_to_its_end(self) -> bool:
         """Whether the last solve did, in any regulator."""
-        regulators, transformers = self._engine.RegControls, self._engine.Transformers
-        for name, normal_tap in self._taps:
-            regulators.Name(name)
-            if regulators.TapNumber() != normal_tap:
-                transformers.Name(regulators.Transformer())
-                transformers.Wdg(regulators.TapWinding())
-                if (
-                    not transformers.MinTap() + 1e-6
-                    < transformers.Tap()
-                    < transformers.MaxTap() - 1e-6
-                ):
-                    return True
-        return False
+        return any(
+            abs(changer.Tap() - normal) > 1e-6
+            and not changer.MinTap() + 1e-6 < changer.Tap() < changer.MaxTap() - 1e-6
+            for changer, normal in zip(self._tap_changers(), self._taps, strict=True)
+        )
 
     def restore(self, live: Flags, factor: Any, hold_voltage: bool) -> None:
         """A control that is not `live` is switched off: it would only hunt for a voltage."""
         engine = self._engine
-        engine.CtrlQueue.ClearQueue()
         for index in self._controls:
             engine.Circuit.SetActiveElement(self._names[index])
             engine.CktElement.Enabled(True)
-        for name, tap in self._taps:
-            engine.RegControls.Name(name)
-            engine.RegControls.Reset()
-            engine.RegControls.TapNumber(tap)
-        for control in engine.CapControls:
+        for changer, tap in zip(self._tap_changers(), self._taps, strict=True):
+            changer.Tap(tap)
+        for control in chain(engine.RegControls, engine.CapControls):
             control.Reset()
         for name, steps in self._steps:
             engine.Capacitors.Name(name)

@@ -5,7 +5,6 @@ from typing import Any
 
 from stormswitch.errors import MissingExtraError
 
-ITERATION_LIMITS = "maxiterations=100 maxcontroliter=200"
 WHOLE_MATRIX = 2
 
 _spare_engines: list[Any] = []

@@ -15,12 +15,13 @@ from stormswitch.model.network import built_once, network_of
 from stormswitch.solvers.ac.commands import commands, element_names
 from stormswitch.solvers.ac.completion import Completed
 from stormswitch.solvers.ac.controls import Controls
-from stormswitch.solvers.ac.engine import ITERATION_LIMITS, WHOLE_MATRIX, engine_for
+from stormswitch.solvers.ac.engine import WHOLE_MATRIX, engine_for
 from stormswitch.solvers.ac.meters import Meters
 from stormswitch.solvers.ac.result import AcResult
 
 _SECONDARY_KV = 0.208
 _RESULTS_KEPT = 64
+_LIMITS = "maxiterations=100 maxcontroliter=100"  # controls that hunt would use any more in vain
 _REUSE_FACTORISATION = 2  # its ordering only, so that a result does not depend on the one before
 
 
@@ -51,12 +52,12 @@ class UnbalancedFlow:
         self._normal = ~network.is_switch
         self._normal[network.switch_lines] = network.normally_closed
         self._results: OrderedDict[tuple[bytes, bytes, float], AcResult] = OrderedDict()
-        self._lock, self._unsettled = threading.Lock(), False
+        self._lock = threading.Lock()
         try:
             engine.Text.Command(f"set defaultbasefrequency={feeder.circuit.frequency_hz}")
             engine.Text.Commands(["new circuit.check", *commands(circuit.types, elements)])
             mode = "static" if feeder.circuit.controls else "off"
-            engine.Text.Command(f"set {ITERATION_LIMITS} controlmode={mode}")
+            engine.Text.Command(f"set {_LIMITS} controlmode={mode}")
             # With no base, a node's change is judged against itself, and a dark one never settles.
             levels_kv = {bus.kv for bus in circuit.buses.values()} | {_SECONDARY_KV}
             engine.Text.Commands([f"set voltagebases={sorted(levels_kv)}", "calcvoltagebases"])
@@ -96,14 +97,17 @@ class UnbalancedFlow:
     def _solve(self, conducting: Flags, energised: Flags, share: Floats, scale: float) -> AcResult:
         live, factor = np.append(energised, True)[self._place], np.append(share, 1)[self._bus]
         # A generator that holds its voltage can keep OpenDSS from converging on a weak supply.
-        for hold_voltage in (True, False)[: 1 + bool(self._controls.voltage_holders)]:
-            if self._unsettled:
-                self._run(self._normal, np.ones_like(live), self._edited, 1.0, True)
+        holding = live[list(self._controls.voltage_holders)].any()
+        for hold_voltage in (True, False)[: 1 + holding]:
             converged = self._run(conducting, live, factor * self._edited, scale, hold_voltage)
-            self._unsettled = not converged or self._controls.reversed_any()
             # Which way a regulator runs away can turn on the kvar that had to be guessed.
-            if converged and (hold_voltage or not self._controls.ran_a_tap_to_its_end()):
-                return self._meters.read(self._volts(), conducting, energised)
+            trusted = converged and (hold_voltage or not self._controls.ran_a_tap_to_its_end())
+            result = self._meters.read(self._volts(), conducting, energised) if trusted else None
+            if not np.isfinite(self._volts()).all():  # no control could be set right by these
+                self._run(self._normal, np.ones_like(live), self._edited, 1.0, True)
+            self._controls.face_as_normal(converged, live)
+            if result is not None:
+                return result
         return AcResult.diverged(len(energised), len(conducting))
 
     def _run(

@@ -8,7 +8,7 @@ import numpy as np
 
 from stormswitch.readers.feeders.draft import Draft
 from stormswitch.readers.feeders.opendss.devices import resting_devices
-from stormswitch.solvers.ac.engine import ITERATION_LIMITS, WHOLE_MATRIX
+from stormswitch.solvers.ac.engine import WHOLE_MATRIX
 
 MAX_STEPS = 200
 SNAPSHOT, CONTROLS_OFF = 0, -1
@@ -48,7 +48,7 @@ def run_solve(engine: Any) -> None:
 
 def settle(engine: Any, draft: Draft) -> bool:
     """Solve at the time that the script has reached. Returns whether there is a solution."""
-    engine.Text.Command(f"set {ITERATION_LIMITS}")
+    engine.Text.Command("set maxiterations=100 maxcontroliter=200")
     for _ in range(2):
         try:
             with _without_tripping(engine):
