@@ -9,7 +9,7 @@ from benchmarks.real_cases import CAPE_CORAL, DATA, GREENSBORO, IEEE9500
 from benchmarks.released import ROOT, python
 from benchmarks.report import show
 
-STORMS, COPIES = 5, 10
+STORMS, COPIES = 20, 10
 HURDAT2 = DATA / "storms" / "hurdat2" / "hurdat2-atlantic-1851-2024.txt"
 
 
@@ -28,8 +28,7 @@ def measure(released: bool, **job: object) -> np.ndarray:
         ROOT / "benchmarks" / "storm_decisions.py",
         stdin=json.dumps(usual | job, default=str),
     )
-    rows = np.array([json.loads(line) for line in printed.splitlines()])
-    return rows[rows[:, 2] >= 0.1]
+    return np.array([json.loads(line) for line in printed.splitlines()])
 
 
 def main() -> None:
@@ -53,7 +52,7 @@ def main() -> None:
             show("slowest", seconds.max(), "s", most=2)
             show("largest gap", 100 * gaps.max(), "%")
     one, ten = (
-        measure(False, feeder=IEEE9500, balanced=True, storms=3, copies=n) for n in (1, COPIES)
+        measure(False, feeder=IEEE9500, balanced=True, storms=5, copies=n) for n in (1, COPIES)
     )
     print(f"{COPIES} copies of IEEE 9500 as one case, with the balanced AC check")
     show(

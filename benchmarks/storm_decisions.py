@@ -1,6 +1,7 @@
-"""Times the decisions of sampled storms. It uses only the released API, so either source runs it.
+"""Times the decisions of sampled storms. Today's source and the release both run it.
 
-Standard input is a JSON object with the keys used below. A row is printed for each decision.
+Standard input is a JSON object with the keys used below. A row is printed for each new state
+in which a tenth or more of the load is served.
 """
 
 import json
@@ -10,6 +11,11 @@ import time
 import numpy as np
 
 import stormswitch as ss
+
+try:
+    from stormswitch.policies.policy import warm_up
+except ImportError:  # the release
+    from stormswitch.policy import warm_up
 
 ENDS = ("from_bus", "to_bus")
 
@@ -51,7 +57,9 @@ def main() -> None:
     case = case.replace(feeder={"circuit": None}) if job["balanced"] else case
     policy = ss.Policy(case, "adp", ss.train(case, workers=2, time_limit_s=0))
     chances, start = case.storm.failure_probability, ss.initial_state(case)
+    warm_up()
     policy.decide(start.model_copy(update={"failed": dict.fromkeys(list(chances)[::50])}))
+    seen = set()
     for seed in range(job["storms"]):
         failed, opened, rng = {}, start.open_switches, np.random.default_rng(seed)
         for period in range(case.storm.periods):
@@ -60,7 +68,11 @@ def main() -> None:
             advice = policy.decide(state)
             seconds, opened = time.perf_counter() - began, advice.open_switches
             served = advice.served_kw / (advice.served_kw + advice.unserved_kw)
-            print(json.dumps([seconds, advice.gap, served, not advice.ac_check.within_limits]))
+            if served < 0.1:
+                break
+            if state.model_dump_json() not in seen:
+                seen.add(state.model_dump_json())
+                print(json.dumps([seconds, advice.gap, served, not advice.ac_check.within_limits]))
             failed |= {line: None for line, row in chances.items() if rng.random() < row[period]}
 
 

@@ -33,13 +33,15 @@ def problems(seed):
     return [problem_of(case, state.model_copy(update={"locked": ()})) for state in states]
 
 
-def searched(problem, patience):
+def searched(problem, most_us):
     """From the observed positions: the least cost, the cost found, and the bound."""
     search = PathSearch(problem)
     if_closed = search._if_closed(1.0, None)
     reduction = reduce_network(problem, np.zeros_like(problem.closed))
-    effort = Effort(patience, 0.0, 0.0, np.inf)
-    proof = BranchAndCut(problem, reduction, if_closed, search.unchanged, effort).minimise(0, 0)
+    effort = Effort(most_us, most_us, most_us, 0.0, 0.0, np.inf)
+    proof = BranchAndCut(problem, problem, reduction, if_closed, search.unchanged, effort).minimise(
+        0, 0
+    )
     least, found = (cost_of(problem, x.closed, if_closed) for x in (screened(problem, None), proof))
     return least, found, found - proof.slack
 
@@ -47,14 +49,14 @@ def searched(problem, patience):
 @pytest.mark.parametrize("seed", range(80))
 def test_the_search_reaches_and_proves_the_optimum_from_the_observed_positions(seed):
     for problem in problems(seed):
-        least, found, bound = searched(problem, patience=20)
+        least, found, bound = searched(problem, most_us=20e6)
         assert (found, bound) == (close(least), close(least))
 
 
 def test_a_search_that_is_cut_short_has_a_true_bound():
     slack = 0
     for problem in (problem for seed in range(30) for problem in problems(seed)):
-        least, found, bound = searched(problem, patience=0.002)
+        least, found, bound = searched(problem, most_us=2000)
         assert bound - 1e-3 <= least <= found + 1e-3
         slack += least - bound if bound > -np.inf else 0
     assert slack > 1

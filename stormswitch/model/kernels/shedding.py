@@ -12,6 +12,7 @@ import numpy as np
 
 from stormswitch.model.kernels import Floats, Ints, kernel
 from stormswitch.model.kernels.flow import Physics, limit_row, worst_limit
+from stormswitch.model.kernels.heap import pop, push
 from stormswitch.model.kernels.trees import Tree
 
 _PIVOT = 1e-11
@@ -54,19 +55,14 @@ def _enter(
     ratio = np.empty(size, np.float64)
     useful = np.empty(size, np.int64)
     sign = 1.0 if need > 0 else -1.0
-    found = 0
+    found = int(np.int64(0))
     for column in range(size):
         effect = sign * rows[leaving, column] * table.way[column]
         if effect > _PIVOT:
-            useful[found], ratio[found] = column, table.cost[column] / effect
-            found += 1
+            found = push(ratio, useful, found, table.cost[column] / effect, column)
     left = abs(need)
     while found:
-        best = 0
-        for index in range(1, found):
-            if ratio[index] < ratio[best]:
-                best = index
-        column = useful[best]
+        column = useful[0]
         effect = abs(rows[leaving, column])
         if table.variable[column] < 0 or effect >= left or found == 1:
             _move(table, rows, count, share, column, left / effect)
@@ -75,8 +71,7 @@ def _enter(
         table.way[column] = -table.way[column]
         table.cost[column] = -table.cost[column]  # the pivot makes it positive again
         left -= effect
-        found -= 1
-        useful[best], ratio[best] = useful[found], ratio[found]
+        found = pop(ratio, useful, found)
     raise ArithmeticError("load shedding found no pivot")
 
 

@@ -14,6 +14,7 @@ from stormswitch.solvers.paths.kernels.moves import Search
 
 # The moves that one descent may cost exactly: this many buses' worth, but no fewer than the second.
 _TRIED_BUSES, _LEAST_TRIES = 200_000, 100
+_MISSED_SHARE = 8  # when one in so many of those fail in a row, the rest seldom succeed
 
 
 class Found(NamedTuple):
@@ -81,7 +82,12 @@ class LocalSearch:
         )
 
     def _descend(self, search: Search, conducts: Flags) -> Found:
-        return Found(descend(search, conducts, self._tries, self._least_saving).cost, conducts)
+        return Found(
+            descend(
+                search, conducts, self._tries, self._tries // _MISSED_SHARE, self._least_saving
+            ).cost,
+            conducts,
+        )
 
     def _costed(self, closed: Flags) -> Found:
         """These safe positions, with any overload relieved."""

@@ -15,14 +15,8 @@ from stormswitch.solvers.solution import Solution
 from stormswitch.solvers.terms import AnchorTerm, ValueTerm
 
 SMALL_FEEDER_BUSES = 100  # one this small is always proved
-_MIDDLING_FEEDER_BUSES = 400
 
 Anchor = tuple[Flags, float]  # positions, and the price of each switch that differs from them
-
-
-def _patience(buses: int) -> float:
-    """How many times the usual effort a proof gets. On a large feeder more would gain little."""
-    return 20 if buses <= SMALL_FEEDER_BUSES else 4 if buses <= _MIDDLING_FEEDER_BUSES else 1
 
 
 class PathSearch:
@@ -92,11 +86,11 @@ class PathSearch:
     def _prove(self, term: AnchorTerm, small: bool) -> float:
         """A bound on the total. The term is the least over its anchors, so take them in turn."""
         # HiGHS takes a moment to import, and a study may never need it.
-        from stormswitch.solvers.paths.proof.branching import SMALL_GAP, Effort
+        from stormswitch.solvers.paths.proof.branching import Effort
         from stormswitch.solvers.paths.proof.part_solver import PartSolver
 
-        problem, near = self.problem, 0.0 if small else SMALL_GAP
-        effort = Effort(_patience(len(problem.model.weight)), 0.0, near, self._stop_at)
+        problem = self.problem
+        effort = Effort.for_feeder(len(problem.model.weight), small, self._stop_at)
         contested = (term.closed != problem.closed).any(axis=0)
         solvers = [PartSolver(part, contested) for part in self._parts]
         floors = np.full(len(term.values), self._floor)  # by anchor, less its value
@@ -105,7 +99,7 @@ class PathSearch:
             alone = AnchorTerm(anchor[0][None], np.zeros(1), anchor[1])
             least = min(self._total(closed, term) for closed in self._seen.values())
             size = abs(least - term.least())
-            if floors[index] + value >= least - problem.model.tie_cost - near * size / 4:
+            if floors[index] + value >= least - problem.model.tie_cost - effort.near * size:
                 continue
             closed = min(self._seen.values(), key=lambda closed: self._total(closed, alone))
             spare, slack = self._total(closed, alone) + value - least, 0.0

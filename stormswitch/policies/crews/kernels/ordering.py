@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stormswitch.model.kernels import Flags, Floats, Ints, kernel
+from stormswitch.model.kernels.heap import pop, push
 from stormswitch.model.kernels.shedding import shed_load
 from stormswitch.model.kernels.trees import grow_tree
-from stormswitch.policies.crews.kernels.heap import pop, push
 from stormswitch.policies.crews.kernels.positions import Grid
 from stormswitch.policies.crews.kernels.timing import Areas
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from stormswitch.model.kernels import Flags, Floats, Ints, kernel
 from stormswitch.model.kernels.flow import Physics, limit_row
+from stormswitch.model.kernels.heap import pop, push
 from stormswitch.model.kernels.service import energy_costs
 from stormswitch.model.kernels.shedding import Shedding, shed_load
 from stormswitch.model.kernels.trees import Graph, Tree, grow_tree
-from stormswitch.policies.crews.kernels.heap import pop, push
 
 
 class Grid(NamedTuple):

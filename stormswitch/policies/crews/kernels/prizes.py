@@ -3,7 +3,7 @@
 import numpy as np
 
 from stormswitch.model.kernels import Floats, Ints, kernel
-from stormswitch.policies.crews.kernels.heap import pop, push
+from stormswitch.model.kernels.heap import pop, push
 from stormswitch.policies.crews.kernels.timing import radians_between
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stormswitch.model.kernels import Floats, Ints, kernel
-from stormswitch.policies.crews.kernels.heap import pop, push
+from stormswitch.model.kernels.heap import pop, push
 
 EARTH_RADIUS_KM = 6371.0
 INSTANT_HOURS = 1e-9

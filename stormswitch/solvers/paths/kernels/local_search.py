@@ -74,17 +74,22 @@ def supply_of(search: Search, conducts: Flags) -> Supply:
 
 
 @kernel
-def descend(search: Search, conducts: Flags, tries: int, least_saving: float) -> Supply:
-    """Improve `conducts` in place, the most hopeful move first, costing at most `tries` of them."""
+def descend(
+    search: Search, conducts: Flags, tries: int, misses: int, least_saving: float
+) -> Supply:
+    """Improve `conducts` in place, the most hopeful move first.
+
+    It costs at most `tries` of them, and gives up after so many `misses` in a row.
+    """
     ints = np.empty((3, MOST_MOVES), np.int64)
     moves = Moves(np.empty(MOST_MOVES, np.float64), ints[0], ints[1], ints[2])
     failed_in, before = np.empty(_REMEMBERED, np.int8), np.empty(len(search.switches), np.bool_)
     for slot in range(_REMEMBERED):
         failed_in[slot] = -1
-    now, listed = supply_of(search, conducts), False
+    now, listed, missed = supply_of(search, conducts), False, 0
     for number in range(_ROUNDS):
         failures, stale = 0, False
-        while tries > 0:
+        while tries > 0 and missed < misses:
             if not listed:
                 list_moves(search, now, conducts, moves)
             listed, best, most, key = True, -1, least_saving, 0
@@ -106,9 +111,9 @@ def descend(search: Search, conducts: Flags, tries: int, least_saving: float) ->
                     conducts[feed >> 1] = True
             after, tries = supply_of(search, conducts), tries - 1
             if after.cost < now.cost - least_saving:
-                now, listed, stale = after, False, failures > 0
+                now, listed, stale, missed = after, False, failures > 0, 0
                 continue
-            failed_in[key], failures = number, failures + 1
+            failed_in[key], failures, missed = number, failures + 1, missed + 1
             for index in range(len(before)):
                 conducts[search.switches[index]] = before[index]
         if not stale:

@@ -7,6 +7,7 @@ the root of these models, where a few warm-started relaxations are enough.
 import heapq
 import itertools
 import time
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,21 +23,35 @@ from stormswitch.solvers.paths.proof.reduction import Reduction
 from stormswitch.solvers.paths.proof.relaxation import Bans, Point, Relaxation
 from stormswitch.solvers.paths.proof.rules import branches, first_bans, is_whole
 
-# A search aims for proof. After each of these efforts it settles for a wider gap.
-SMALL_GAP = 0.004
-_SETTLING_US = ((15e3, SMALL_GAP), (300e3, 0.019), (1000e3, np.inf))
+_SMALL_GAP, _WIDE_GAP = 0.0048, 0.019
+_MIDDLING_FEEDER_BUSES = 400
 # Cuts tail off at a fractional point, and branching then gains more.
 _CUT_ROUNDS, _CUT_ROUNDS_AT_ROOT, _SLIGHT_EXCESS = 3, 9, 0.1
+_IMPROVING_SHARE = 0.2
 _THINNED_ROUNDS = range(2, 20, 2)  # and no later, or what is dropped could come back for ever
 
 
 class Effort(NamedTuple):
-    """How hard to try."""
+    """How hard to try. A search aims for proof, and settles for less as its work mounts."""
 
-    patience: float  # times the efforts of _SETTLING_US
+    small_gap_us: float
+    wide_gap_us: float
+    most_us: float
     spent_us: float  # on this part already
     near: float  # a gap at which no further search is begun
     stop_at: float  # on the monotonic clock
+
+    @classmethod
+    def for_feeder(cls, buses: int, small: bool, stop_at: float) -> "Effort":
+        """A small one is always proved. On a large one a long search would gain little."""
+        if small:
+            return cls(5e6, 10e6, 20e6, 0.0, 0.0, stop_at)
+        most_us = 3e6 if buses <= _MIDDLING_FEEDER_BUSES else 0.7e6
+        return cls(10e3, 250e3, most_us, 0.0, _SMALL_GAP, stop_at)
+
+    def gap(self, spent_us: float) -> float:
+        steps = zip(self[:3], (_SMALL_GAP, _WIDE_GAP, np.inf), strict=True)
+        return max((gap for after_us, gap in steps if spent_us > after_us), default=0.0)
 
 
 class Proof(NamedTuple):
@@ -66,36 +81,46 @@ def cost_of(part: Problem, closed: Flags, if_closed: Floats) -> float:
 
 
 class BranchAndCut:
-    """A search from safe positions, for ones that cost at least `spare` less.
-
-    `size` is the cost of which a gap is a share.
-    """
+    """A search from safe positions. Its bounds are for `relaxed`: the part, or a looser one."""
 
     def __init__(
-        self, part: Problem, reduction: Reduction, if_closed: Floats, start: Flags, effort: Effort
+        self,
+        part: Problem,
+        relaxed: Problem,
+        reduction: Reduction,
+        if_closed: Floats,
+        start: Flags,
+        effort: Effort,
     ) -> None:
-        self._part, self._reduction, self._if_closed = part, reduction, if_closed
-        self._relaxation = Relaxation(part, reduction, if_closed[reduction.free])
-        self._relaxation.lp.effort_us = effort.spent_us
-        self._pricing = Pricing(part, reduction, self._relaxation)
+        self._part, self._relaxed, self._reduction = part, relaxed, reduction
+        self._relaxation = Relaxation(relaxed, reduction, if_closed[reduction.free])
+        self._relaxation.lp.effort_us, self._if_closed = effort.spent_us, if_closed
+        self._pricing = Pricing(relaxed, reduction, self._relaxation)
         self._best, self._least, self._effort = start, cost_of(part, start, if_closed), effort
         settled = ~part.damage.frozen
         settled[reduction.free] = False
         self._offset, self._crumb = float(if_closed[settled].sum()), 0.1 * part.model.tie_cost
         self._target, self._size, self._tried = self._least, 0.0, set[bytes]()
+        self._improving_us = 0.0
+        self._closed_bound = np.inf  # of the branches that are done with
+        self._ceiling = np.inf  # a cost in the looser problem, which its bound cannot pass
+
+    @cached_property
+    def _local_search(self) -> LocalSearch:
+        return LocalSearch(self._part, (1.0,), self._if_closed)
 
     def _enough(self) -> float:
         """The bound at which a branch is given up. It falls as effort is spent."""
-        spent_us = self._relaxation.lp.effort_us / self._effort.patience
-        gap = max((gap for after, gap in _SETTLING_US if spent_us > after), default=0.0)
-        return min(self._least, self._target) - self._crumb - gap * (self._size + self._crumb)
+        gap = self._effort.gap(self._relaxation.lp.effort_us)
+        enough = min(self._least, self._target) - self._crumb - gap * (self._size + self._crumb)
+        return min(enough, self._closed_bound, self._ceiling - _SMALL_GAP / 4 * self._size)
 
     def _cost(self, scaled: float) -> float:
         return scaled / self._relaxation.scale + self._offset
 
-    def _try(self, point: Point, whole: bool) -> None:
-        """Round a point, and improve on that unless it was whole."""
-        part, if_closed = self._part, self._if_closed
+    def _try(self, point: Point) -> None:
+        """Round a point. The local search improves on it, for a share of all the work."""
+        part, if_closed, lp = self._part, self._if_closed, self._relaxation.lp
         closed = np.where(part.damage.frozen, self._best, part.closed)
         levels = point.feeds.reshape(-1, 2).sum(axis=1) + point.idle
         closed[self._reduction.free] = _rounded(self._reduction, levels)
@@ -103,12 +128,16 @@ class BranchAndCut:
             return
         self._tried.add(closed.tobytes())
         closed = made_safe(part.damage, closed) if part.model.network.phased else closed
-        if whole:
-            closed = relieved(part, closed)
-        else:
-            conducts = LocalSearch(part, (1.0,), if_closed).improve([closed])
+        if self._relaxed is not part:
+            self._ceiling = min(self._ceiling, cost_of(self._relaxed, closed, if_closed))
+        if self._improving_us <= _IMPROVING_SHARE * lp.effort_us:
+            conducts = self._local_search.improve([closed])
             closed = positions(part, conducts, if_closed, self._best)
-            self._relaxation.lp.effort_us += 5 * np.count_nonzero(conducts)
+            work_us = 5000 + 6 * int(np.count_nonzero(conducts))
+            self._improving_us, lp.effort_us = self._improving_us + work_us, lp.effort_us + work_us
+        else:
+            closed = relieved(part, closed)
+        lp.effort_us += len(part.model.weight)
         if (cost := cost_of(part, closed, if_closed)) < self._least - self._crumb:
             self._best, self._least = closed, cost
 
@@ -121,12 +150,14 @@ class BranchAndCut:
                 break
             least, pool = self._pricing.priced(point, bans)
             bound, cost = max(bound, self._cost(least)), self._cost(point.cost)
-            if (whole := is_whole(point)) and cost < self._least - self._crumb:
-                self._try(point, whole)
-            if bound >= (enough := self._enough()):
-                break
-            cutting = cost < enough and (whole or number <= cut_rounds)
+            whole = is_whole(point)
+            enough = self._enough()
+            cutting = whole or (cost < enough and number <= cut_rounds)
             cuts, excess = self._relaxation.broken(point) if cutting else ((), 0.0)
+            if whole and not cuts and cost < self._least - self._crumb:
+                self._try(point)
+            if bound >= self._enough():
+                break
             near = not whole and excess < _SLIGHT_EXCESS and cost - bound < enough - cost
             if near or (pool is point.pool and not cuts):
                 return bound, point if least > -np.inf else None
@@ -135,11 +166,12 @@ class BranchAndCut:
         return bound, None
 
     def minimise(self, spare: float, size: float) -> Proof:
-        part, reduction, order = self._part, self._reduction, itertools.count()
-        self._target, self._size, closed_bound = self._least - spare, size, np.inf
+        """Look for a cost at least `spare` less. `size` is the cost of which a gap is a share."""
+        part, reduction, order = self._relaxed, self._reduction, itertools.count()
+        self._target, self._size = self._least - spare, size
         pool = first_pool(reduction.blocks, self._best[reduction.free], itertools.count())
         shares = part.bus_shares(part.operate(self._best))
-        pool = pool.changed(shed=pool.node_names[shares[pool.paths.tree.bus] < 1])
+        pool = pool.shedding(shares[pool.paths.tree.bus] < 1)
         waiting = [(-np.inf, next(order), first_bans(part, reduction), pool)]
         while (
             waiting and waiting[0][0] < self._enough() and time.monotonic() < self._effort.stop_at
@@ -148,12 +180,12 @@ class BranchAndCut:
             rounds = _CUT_ROUNDS if number else _CUT_ROUNDS_AT_ROOT
             bound, point = self._explore(bound, bans, pool, rounds)
             if point is not None and not is_whole(point):
-                self._try(point, whole=False)
+                self._try(point)
             if point is None or not (options := branches(part, reduction, point, bans)):
-                closed_bound = min(closed_bound, bound)
+                self._closed_bound = min(self._closed_bound, bound)
                 continue
             pool = point.pool.without(*point.unused)
             for option in options:
                 heapq.heappush(waiting, (bound, next(order), option, pool))
-        bound = min([closed_bound, self._least, *(branch[0] for branch in waiting[:1])])
+        bound = min([self._closed_bound, self._least, *(branch[0] for branch in waiting[:1])])
         return Proof(self._best, self._least - bound, self._relaxation.lp.effort_us)

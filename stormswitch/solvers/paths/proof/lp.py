@@ -65,7 +65,7 @@ class LinearProgram:
         highs.setOptionValue("time_limit", highs.getRunTime() + left_s)  # its clock runs on
         highs.run()
         pivots = int(highs.getInfoValue("simplex_iteration_count")[1])
-        self.effort_us += 1500 + (pivots + 20) * (highs.getNumRow() / 20 + highs.getNumNz() / 500)
+        self.effort_us += 600 + (pivots + 200) * highs.getNumNz() / 700
         return highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
 
     def solve(self, stop_at: float) -> tuple[float, Floats] | None:

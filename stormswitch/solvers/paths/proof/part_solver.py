@@ -15,7 +15,8 @@ from stormswitch.solvers.paths.proof.reduction import reduce_network
 from stormswitch.solvers.paths.proof.tie_bound import tie_bound
 
 _REMEMBERED = 256
-_WITH_ISLANDS = 0.01  # of the usual effort
+_FEWER = 3  # times as few switches make a looser problem worth a search
+_WITH_ISLANDS_US = 10e3
 _proofs_of = built_once(lambda _: OrderedDict[bytes, Proof]())
 
 
@@ -79,6 +80,15 @@ class PartSolver:
             digest.update(array.tobytes())
         return digest.digest()
 
+    def _unlimited(self, if_closed: Floats, start: Flags) -> float:
+        """The cost of good positions with no limits, which the bound from the ties cannot pass."""
+        model = self.part.model
+        unrated = np.full_like(model.physics.rating_kva, np.inf)
+        physics = model.physics._replace(rating_kva=unrated, min_v2=-np.inf, by_switch=False)
+        part = self.part.under(model.limited_by(physics))
+        conducts = LocalSearch(part, (1.0,), if_closed).improve([start])
+        return cost_of(part, positions(part, conducts, if_closed, start), if_closed)
+
     def _prove(
         self, if_closed: Floats, start: Flags, spare: float, size: float, effort: Effort
     ) -> Proof:
@@ -87,28 +97,25 @@ class PartSolver:
         target = least - spare
 
         def wanted() -> bool:
-            near = part.model.tie_cost + effort.near * size
-            return bound < min(least, target) - near and time.monotonic() < effort.stop_at
+            gap = max(effort.near, effort.gap(effort.spent_us))
+            enough = min(least, target) - part.model.tie_cost - gap * size
+            return gap < np.inf and bound < enough and time.monotonic() < effort.stop_at
 
         # Islands make the bounds weak and the search long, and the operator is waiting.
         hurried = effort.near > 0 and (~part.damage.frozen & part.model.network.is_generator).any()
-        effort = effort._replace(patience=effort.patience * _WITH_ISLANDS) if hurried else effort
-        if wanted() and not hurried and effort.near:
-            enough = target - part.model.tie_cost - effort.near * size
+        effort = effort._replace(most_us=_WITH_ISLANDS_US) if hurried else effort
+        enough = target - part.model.tie_cost - effort.near * size
+        if effort.near and not hurried and wanted() and self._unlimited(if_closed, start) > enough:
             bound = tie_bound(part, if_closed, start, enough, effort.stop_at)
-        # Where load is shed by share most switches cannot matter, so that problem comes first.
-        for problem in (self._by_share, part)[: 1 + part.model.physics.by_switch]:
+        # Where load is shed by share most switches may not matter, so that problem comes first.
+        for relaxed in (self._by_share, part) if part.model.physics.by_switch else (part,):
             if not wanted():
                 break
-            reduction = reduce_network(problem, self._contested)
-            spare = cost_of(problem, start, if_closed) - min(least, target)
-            search = BranchAndCut(problem, reduction, if_closed, start, effort)
-            closed, slack, spent_us = search.minimise(spare, size)
-            effort = effort._replace(spent_us=spent_us)
-            bound = max(bound, cost_of(problem, closed, if_closed) - slack)
-            if (closed != start).any():
-                conducts = LocalSearch(part, (1.0,), if_closed).improve([closed])
-                closed = positions(part, conducts, if_closed, start)
-                if (cost := cost_of(part, closed, if_closed)) < least:
-                    start, least = closed, cost
+            reduction = reduce_network(relaxed, self._contested)
+            if relaxed is not part and _FEWER * len(reduction.free) > (~part.damage.frozen).sum():
+                continue
+            search = BranchAndCut(part, relaxed, reduction, if_closed, start, effort)
+            start, slack, spent_us = search.minimise(max(least - target, 0), size)
+            least, effort = cost_of(part, start, if_closed), effort._replace(spent_us=spent_us)
+            bound = max(bound, least - slack)
         return Proof(start, max(least - bound, 0.0), effort.spent_us)

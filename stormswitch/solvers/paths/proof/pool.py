@@ -29,11 +29,21 @@ class Cut(NamedTuple):
     nodes: Ints  # that of the limit, the anchor, and then the others
 
 
+class Groups(NamedTuple):
+    """Those of a pool, by place."""
+
+    names: Ints
+    path: Ints
+    nodes: Ints  # of all groups
+    of_node: Ints
+
+
 @dataclass(frozen=True)
 class Pool:
     """A pool is never changed. Names last from one to the next, where places do not.
 
-    The first way on from a path is its heir, and a line of heirs is a chain.
+    The first way on from a path is its heir, and a line of heirs is a chain. Nodes of one path
+    that the prices have so far treated alike are shed together, as a group.
     """
 
     blocks: Blocks
@@ -43,6 +53,7 @@ class Pool:
     exits: Ints
     is_heir: Flags
     shed: Ints = field(default_factory=_none)  # names of the nodes that may shed
+    group: Ints = field(default_factory=_none)  # by such node, its group's name
     cuts: tuple[Cut, ...] = ()
     basis: Ints = field(default_factory=_none)
 
@@ -61,8 +72,10 @@ class Pool:
         return (self.names[path_of] << _NODE_BITS) + within
 
     @cached_property
-    def shed_nodes(self) -> Ints:
-        return np.searchsorted(self.node_names, self.shed)
+    def groups(self) -> Groups:
+        nodes = np.searchsorted(self.node_names, self.shed)
+        names, first, of_node = np.unique(self.group, return_index=True, return_inverse=True)
+        return Groups(names, self.paths.path_of[nodes[first]], nodes, of_node)
 
     @cached_property
     def placed_cuts(self) -> Cuts:
@@ -99,6 +112,23 @@ class Pool:
             is_heir=np.append(self.is_heir, heirs),
         )
 
+    def shedding(self, wanted: Flags) -> Self:
+        """Regrouped, so that these nodes can be shed with no other."""
+        groups, fresh = self.groups, wanted.copy()
+        fresh[groups.nodes] = False
+        in_group = wanted[groups.nodes]
+        mixed = np.bincount(groups.of_node[~in_group], minlength=len(groups.names)) > 0
+        moved, added = in_group & mixed[groups.of_node], self.node_names[fresh]
+        if not (moved.any() or fresh.any()):
+            return self
+        # No group has the name of a path.
+        sets, of_node = np.unique(
+            np.append(self.group[moved], added >> _NODE_BITS), return_inverse=True
+        )
+        names = np.array([next(self.fresh_names) for _ in sets])[of_node]
+        shed = np.concatenate([self.shed[~moved], self.shed[moved], added])
+        return self.changed(shed=shed, group=np.append(self.group[~moved], names))
+
     def named(self, cuts: Cuts, chosen: Ints) -> tuple[Cut, ...]:
         """A rating that has no cut for all paths yet is given that one instead."""
         found, shared = list[Cut](), {(cut.arc, cut.kind) for cut in self.cuts}
@@ -114,11 +144,12 @@ class Pool:
             found.append(Cut(next(self.fresh_names), kind, arc, self.node_names[nodes]))
         return tuple(found)
 
-    def without(self, paths: Ints, shed: Ints, cuts: Ints) -> Self:
+    def without(self, paths: Ints, groups: Ints, cuts: Ints) -> Self:
         """Less what has these names, but for the paths that the rest still need."""
         gone = set(cuts.tolist())
         left = tuple(cut for cut in self.cuts if cut.arc >= 0 or cut.name not in gone)
-        shed = self.shed[~np.isin(self.shed, shed)]
+        stays = ~np.isin(self.group, groups)
+        shed = self.shed[stays]
         needed = np.concatenate([shed, *(cut.nodes[:2] for cut in left)]) >> _NODE_BITS
         wanted = ~np.isin(self.names, paths) | np.isin(self.names, needed)
         kept = subtree_sums(Tree(self.exits, self.parent, self.exits), wanted.astype(float)) > 0
@@ -130,6 +161,7 @@ class Pool:
             exits=self.exits[kept],
             is_heir=self.is_heir[kept],
             shed=shed,
+            group=self.group[stays],
             cuts=left,
         )
 

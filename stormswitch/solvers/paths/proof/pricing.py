@@ -19,8 +19,7 @@ MOST_VISITS = 20_000_000  # buses, in one walk
 def _new_paths(walked: Walked, old: int) -> tuple[list[int], list[int]]:
     """Parents and exits, for the best new path to each block that has one."""
     parents, exits, place = list[int](), list[int](), dict[int, int]()
-    by_gain = np.argsort(-walked.gain, kind="stable")
-    for path in walked.best[by_gain[walked.gain[by_gain] > 0]].tolist():
+    for path in walked.best.tolist():
         missing, above = [], path
         while above >= old and above not in place:
             missing.append(above)
@@ -101,13 +100,12 @@ class Pricing:
             onward,
             MOST_VISITS,
         )
-        relaxation.lp.effort_us += 0.025 * walked.visits
-        by_shedding[pool.shed_nodes] = by_shedding[np.isinf(point.path_values)[paths.path_of]] = 0
+        relaxation.lp.effort_us += 0.05 * walked.visits
         larger = pool.with_paths(*_new_paths(walked, len(pool.names)))
+        wanted = np.zeros(len(larger.node_names), bool)
         if larger is not pool and self._worth.sheddable:
             gains = relaxation.scale * self._part.model.gains(self._part.period, larger.paths.tree)
-            dearer = self._prices(larger, point.cut_prices).own - gains
-            by_shedding = np.append(by_shedding, dearer[len(by_shedding) :])
-        if len(shed := larger.node_names[np.flatnonzero(by_shedding > WORTHWHILE)]):
-            larger = larger.changed(shed=np.append(pool.shed, shed))
-        return point.floor - walked.value, larger
+            wanted = self._prices(larger, point.cut_prices).own - gains > WORTHWHILE
+        allowed = np.isfinite(point.path_values)[paths.path_of]
+        wanted[: len(allowed)] = allowed & (by_shedding > WORTHWHILE)
+        return point.floor - walked.value, larger.shedding(wanted)

@@ -1,6 +1,6 @@
 """The linear relaxation of the path MILP, over one pool of paths and cuts.
 
-Columns: the use of each path, the shed at each node that may, whether each block is dark, and
+Columns: the use of each path, the shed of each group, whether each block is dark, and
 whether each switch that is cheaper closed stays closed in the dark. Costs are in HiGHS's scale.
 """
 
@@ -47,7 +47,7 @@ class Point(NamedTuple):
     cut_prices: Floats
     path_values: Floats  # at those prices, with nothing shed; -inf if banned
     floor: float  # the cost at those prices with no path in use
-    unused: tuple[Ints, Ints, Ints]  # names of paths, shed and cuts that the basis does without
+    unused: tuple[Ints, Ints, Ints]  # names of paths, groups and cuts that the basis does without
 
 
 def _joined(kind: int, *names: Ints) -> Ints:
@@ -68,12 +68,12 @@ class Relaxation:
 
     def _terms(self, pool: Pool, heads: Ints) -> tuple[Ints, Ints, Floats]:
         """Rows, columns and values. The rows from the cuts on are as `_joined` lists them."""
-        paths, shed, idle = len(pool.names), len(pool.shed), np.arange(2 * len(self._idle))
-        dark, column_of = paths + shed, np.full(len(pool.paths.path_of), -1)
-        column_of[pool.shed_nodes] = shed_columns = np.arange(paths, dark)
+        groups, paths, idle = pool.groups, len(pool.names), np.arange(2 * len(self._idle))
+        dark, column_of = paths + len(groups.names), np.full(len(pool.paths.path_of), -1)
+        column_of[groups.nodes] = paths + groups.of_node
         cuts = cut_rows(pool.paths, *self._loading, pool.placed_cuts, column_of)
         blocks, after_idle = np.arange(self._blocks), self._blocks + len(idle)
-        chain_rows = after_idle + len(pool.cuts) + np.arange(len(heads) + shed)
+        chain_rows = after_idle + len(pool.cuts) + np.arange(len(heads) + len(groups.names))
         terms = (
             # A block has one path, or is dark.
             (pool.blocks.block[pool.ways], np.arange(paths), 1.0),
@@ -82,40 +82,34 @@ class Relaxation:
             (self._blocks + idle, dark + self._blocks + (idle >> 1), 1.0),
             (self._blocks + idle, dark + self._ends[self._idle].ravel(), -1.0),
             (after_idle + cuts.row, cuts.column, cuts.value),
-            # A chain needs the path that it leaves, and shedding needs the node's path.
-            (chain_rows, np.append(heads, shed_columns), 1.0),
-            (chain_rows, np.append(pool.parent[heads], pool.paths.path_of[pool.shed_nodes]), -1.0),
+            # A chain needs the path that it leaves, and shedding needs the group's path.
+            (chain_rows, np.append(heads, np.arange(paths, dark)), 1.0),
+            (chain_rows, np.append(pool.parent[heads], groups.path), -1.0),
         )
         rows, columns = (np.concatenate([term[k] for term in terms]) for k in (0, 1))
         return rows, columns, np.concatenate([np.full(len(t[0]), t[2]) for t in terms])
 
     def solve(self, pool: Pool, bans: Bans, stop_at: float) -> Point | None:
         """None if the time ran out or the solver failed."""
-        tree, path_of, shed = pool.paths.tree, pool.paths.path_of, pool.shed_nodes
-        paths, dark, heads = (
-            len(pool.names),
-            len(pool.names) + len(shed),
-            np.flatnonzero(~pool.is_heir)[1:],
-        )
+        tree, path_of, groups = pool.paths.tree, pool.paths.path_of, pool.groups
+        paths, heads = len(pool.names), np.flatnonzero(~pool.is_heir)[1:]
+        dark = paths + len(groups.names)
         gains = self.scale * self._part.model.gains(self._part.period, tree)
         costs = np.concatenate(
             [
                 self.way_costs[pool.ways] - sums_by(path_of, gains),
-                gains[shed],
+                sums_by(groups.of_node, gains[groups.nodes]),
                 np.where(bans.dark, _DARK_PENALTY, 0),
                 self.way_costs[2 * self._idle],
             ]
         )
         banned = sums_along(pool.parent, np.append(bans.way, 0.0)[pool.ways]) > 0
-        off = np.concatenate(
-            [banned, bans.shed[tree.bus[shed]], np.zeros_like(bans.dark), bans.idle[self._idle]]
-        )
-        first_cut, cut_names = (
-            self._blocks + 2 * len(self._idle),
-            np.array([c.name for c in pool.cuts], np.int64),
-        )
-        column_names = _joined(0, pool.names, pool.shed, np.arange(len(costs) - dark))
-        row_names = _joined(3, np.arange(first_cut), cut_names, pool.names[heads], pool.shed)
+        whole = sums_by(groups.of_node, bans.shed[tree.bus[groups.nodes]].astype(float)) > 0
+        off = np.concatenate([banned, whole, np.zeros_like(bans.dark), bans.idle[self._idle]])
+        first_cut = self._blocks + 2 * len(self._idle)
+        cut_names = np.array([cut.name for cut in pool.cuts], np.int64)
+        column_names = _joined(0, pool.names, groups.names, np.arange(len(costs) - dark))
+        row_names = _joined(3, np.arange(first_cut), cut_names, pool.names[heads], groups.names)
         # HiGHS's column for a path is its chain up to there, which spares a row for each heir.
         chain = np.append(np.where(pool.is_heir, pool.parent, -1), np.full(len(costs) - paths, -1))
         rows, columns, values = self._terms(pool, heads)
@@ -128,13 +122,13 @@ class Relaxation:
             (np.isin(column_names, pool.basis), np.isin(row_names, pool.basis)),
             stop_at,
         )
-        self.lp.effort_us += len(path_of) * (0.1 + 0.005 * len(pool.cuts))
+        self.lp.effort_us += 1500 + len(path_of) * (0.1 + 0.01 * len(pool.cuts))
         if solved is None:
             return None
 
         levels = subtree_sums(Tree(chain, chain, chain), solved.values)
         served, idle = levels[path_of], np.zeros(len(self._ends))
-        served[shed] -= levels[paths:dark]
+        served[groups.nodes] -= levels[paths + groups.of_node]
         idle[self._idle] = levels[dark + self._blocks :]
         duals, first_chain = solved.duals, first_cut + len(pool.cuts)
         duals[self._blocks :], duals[first_chain:] = np.minimum(duals[self._blocks :], 0), 0
@@ -155,7 +149,7 @@ class Relaxation:
             -duals[first_cut:first_chain],
             np.where(banned, -np.inf, -reduced[:paths]),
             duals[: self._blocks].sum() + np.minimum(reduced[dark:], 0) @ ~off[dark:],
-            (pool.names[spare[:paths]], pool.shed[spare[paths:dark]], cut_names[slack]),
+            (pool.names[spare[:paths]], groups.names[spare[paths:dark]], cut_names[slack]),
         )
 
     def broken(self, point: Point) -> tuple[tuple[Cut, ...], float]:

@@ -12,7 +12,7 @@ import numpy as np
 from stormswitch.model.kernels import Flags, Floats, Ints, kernel
 from stormswitch.solvers.paths.proof.kernels.blocks import Blocks
 
-WORTHWHILE, MOST_FOUND = 1e-7, 200_000
+WORTHWHILE, MOST_FOUND = 1e-7, 2_000_000
 
 
 class Worth(NamedTuple):
@@ -32,8 +32,7 @@ class Walked(NamedTuple):
     """New paths are numbered on from the old ones, and listed among others that were dropped."""
 
     value: float  # no decision has more; infinite if the walk was cut short
-    gain: Floats  # by block, the most that a new path to it adds
-    best: Ints  # that path
+    best: Ints  # for each block that a new path would gain on, the best such path
     parent: Ints
     exit: Ints
     visits: int
@@ -67,22 +66,33 @@ def _potential(
     return total
 
 
-@kernel
-def _pass_up(gains: Floats, best: Ints, depth: int, deficit: float) -> int:
-    """Charge the gains at this depth with a deficit, and merge them into those above.
+class _Gains(NamedTuple):
+    """A stack of what new paths add, in which all those beyond any one path lie together."""
 
-    Returns how many were better than what is there.
-    """
-    total, better = 0.0, 0
-    for block in range(gains.shape[1]):
-        total += gains[depth, block]
-    left = 1 - deficit / total if total > deficit + WORTHWHILE else 0.0
-    for block in range(gains.shape[1]):
-        if gains[depth, block] * left > gains[depth - 1, block]:
-            gains[depth - 1, block] = gains[depth, block] * left
-            best[depth - 1, block], better = best[depth, block], better + 1
-        gains[depth, block] = 0.0
-    return better
+    gain: Floats
+    block: Ints
+    path: Ints
+    entry_of: Ints  # by block; scratch
+
+
+@kernel
+def _charge(gains: _Gains, first: int, end: int, deficit: float) -> tuple[int, float]:
+    """Keep the best entry for each block, less its share of a deficit. Returns the end and sum."""
+    kept, total = first, 0.0
+    for entry in range(first, end):
+        gain, block = gains.gain[entry], gains.block[entry]
+        rival = gains.entry_of[block]
+        if not (first <= rival < kept and gains.block[rival] == block):
+            rival = gains.entry_of[block] = kept
+            gains.gain[kept], gains.block[kept], kept = 0.0, block, kept + 1
+        if gain > gains.gain[rival]:
+            total += gain - gains.gain[rival]
+            gains.gain[rival], gains.path[rival] = gain, gains.path[entry]
+    if total <= deficit + WORTHWHILE:
+        return first, 0.0
+    for entry in range(first, kept):
+        gains.gain[entry] *= 1 - deficit / total
+    return kept, total - deficit
 
 
 @kernel
@@ -111,11 +121,13 @@ def walk_paths(
     known = np.full(slots[-1], -1)
     for path in range(1, count):
         known[slots[parent[path]] + exits[path] - blocks.first_exit[ways[parent[path]]]] = path
-    passed, gaining = np.zeros(levels, np.bool_), np.zeros(levels, np.bool_)
-    gains, best = np.empty((levels, levels)), np.empty((levels, levels), np.int64)
+    passed, room = np.zeros(levels, np.bool_), (2 * levels + 4) * levels
+    gains = _Gains(
+        np.empty(room), np.empty(room, np.int64), np.empty(room, np.int64), np.full(levels, -1)
+    )
     found, price = np.empty((2, MOST_FOUND), np.int64), np.empty((levels, 4))
-    ints, floats = np.zeros((3, levels), np.int64), np.zeros((4, levels))
-    path_at, way_at, cursor = ints[0], ints[1], ints[2]
+    ints, floats = np.zeros((4, levels), np.int64), np.zeros((4, levels))
+    path_at, way_at, cursor, since = ints[0], ints[1], ints[2], ints[3]
     value, chance_at, lost, potential = floats[0], floats[1], floats[2], floats[3]
     way_at[1], cursor[1], value[1], potential[1] = (
         ways[0],
@@ -123,31 +135,32 @@ def walk_paths(
         own[0],
         np.inf,
     )
-    depth, cleared, kept, visits, top, made = 1, 0, 0, 0, 0, 0
+    depth, kept, visits, top, made = 1, 0, 0, 0, 0
+    entries = since[0]  # a literal 0 would have `_charge` compiled twice
     while depth:
-        while cleared <= depth:
-            gains[cleared], cleared = 0.0, cleared + 1
         path, way = path_at[depth], way_at[depth]
         if cursor[depth] == blocks.first_exit[way + 1] or lost[depth] >= potential[depth]:
             passed[blocks.block[way]], deficit = False, max(-value[depth], 0.0)
             if path < count:
                 value[depth - 1] += value[depth] + (deficit if path else 0.0)
             elif value[depth] > WORTHWHILE:
-                gains[depth, blocks.block[way]], gaining[depth] = value[depth], True
-                best[depth, blocks.block[way]] = path
-            if gaining[depth] and _pass_up(gains, best, depth, deficit if path else 0.0):
-                gaining[depth - 1] = True
-            elif path >= count:
+                gains.gain[entries], gains.block[entries] = value[depth], blocks.block[way]
+                gains.path[entries], entries = path, entries + 1
+            if path and entries > since[depth] + (0 if deficit > WORTHWHILE else levels):
+                entries = _charge(gains, since[depth], entries, deficit)[0]
+            if entries == since[depth] and path >= count:
                 kept = path - count
-            gaining[depth], depth = False, depth - 1
+            depth -= 1
             continue
+        if entries > since[depth] + 2 * levels:
+            entries = _charge(gains, since[depth], entries, 0.0)[0]
         onward, cursor[depth] = cursor[depth], cursor[depth] + 1
         entered, node = blocks.exit_way[onward], blocks.exit_node[onward]
         if passed[blocks.block[entered]] or by_way[entered] == -np.inf:
             continue
         child = known[slots[path] + onward - blocks.first_exit[way]] if path < count else -1
         below = depth + 1
-        lost[below], potential[below] = 0.0, np.inf
+        lost[below], potential[below], since[below] = 0.0, np.inf, entries
         if child >= 0:
             value[below] = own[child]
         elif kept == MOST_FOUND or (visits > most_visits and path >= count and made > len(by_way)):
@@ -183,6 +196,5 @@ def walk_paths(
             visits += blocks.first_node[entered + 1] - blocks.first_node[entered]
         depth, path_at[below], way_at[below] = below, child, entered
         cursor[below], passed[blocks.block[entered]] = blocks.first_exit[entered], True
-    return Walked(
-        value[0] + gains[0].sum(), gains[0], best[0], found[0, :kept], found[1, :kept], visits
-    )
+    entries, added = _charge(gains, since[0], entries, 0.0)
+    return Walked(value[0] + added, gains.path[:entries], found[0, :kept], found[1, :kept], visits)
