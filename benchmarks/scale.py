@@ -14,7 +14,7 @@ HURDAT2 = DATA / "storms" / "hurdat2" / "hurdat2-atlantic-1851-2024.txt"
 
 
 def measure(released: bool, **job: object) -> np.ndarray:
-    """Rows of seconds, gap, share served and AC alarm, where a tenth or more is served."""
+    """Rows of seconds, gap, share served, AC alarm and period, where a tenth or more is served."""
     usual = {
         "at": CAPE_CORAL,
         "track": [HURDAT2, "AL092022"],
@@ -28,19 +28,36 @@ def measure(released: bool, **job: object) -> np.ndarray:
         ROOT / "benchmarks" / "storm_decisions.py",
         stdin=json.dumps(usual | job, default=str),
     )
-    return np.array([json.loads(line) for line in printed.splitlines()])
+    rows = np.array([json.loads(line) for line in printed.splitlines()])
+    return rows[rows[:, 2] >= 0.1]
+
+
+def copies(one: np.ndarray) -> None:
+    """Early periods are the slow ones, so each decision is set beside one copy's of its period."""
+    ten = measure(False, feeder=IEEE9500, balanced=True, storms=5, copies=COPIES)
+    ten = ten[np.isin(ten[:, 4], one[:, 4])]
+    one_s = np.mean([one[one[:, 4] == period, 0].mean() for period in ten[:, 4]])
+    print(
+        f"{COPIES} copies of IEEE 9500 as one case, with the balanced check: {len(ten)} decisions"
+    )
+    mean_s = ten[:, 0].mean()
+    show(f"mean {mean_s:.2f} s, over that of one copy", mean_s / one_s, "x", most=12)
+    show("slowest", ten[:, 0].max(), "s")
+    show("largest gap", 100 * ten[:, 1].max(), "%", most=0.5)
 
 
 def main() -> None:
     if not HURDAT2.exists():
         sys.exit(f"{HURDAT2} not found; set STORMSWITCH_DATA to the folder of public data")
     for name, master in (("IEEE 9500", IEEE9500), ("Greensboro", GREENSBORO)):
-        before = measure(True, feeder=master)[:, 0]
+        before, released_gaps, *_ = measure(True, feeder=master).T
         print(
-            f"{name}: released p95 {np.quantile(before, 0.95):.3f} s, slowest {before.max():.1f} s"
+            f"{name}: released p95 {np.quantile(before, 0.95):.3f} s, slowest {before.max():.1f} s,"
+            f" largest gap {100 * released_gaps.max():.2f}%"
         )
         for check, balanced in (("phase by phase", False), ("balanced, as released", True)):
-            seconds, gaps, _, alarms = measure(False, feeder=master, balanced=balanced).T
+            rows = measure(False, feeder=master, balanced=balanced)
+            seconds, gaps, _, alarms, _ = rows.T
             p95_s = np.quantile(seconds, 0.95)
             print(f" AC check {check}: {len(seconds)} decisions, {alarms.sum():.0f} fail it")
             show(
@@ -50,19 +67,10 @@ def main() -> None:
                 least=3,
             )
             show("slowest", seconds.max(), "s", most=2)
+            show("gaps over 0.5%", (gaps > 0.005).sum())
             show("largest gap", 100 * gaps.max(), "%")
-    one, ten = (
-        measure(False, feeder=IEEE9500, balanced=True, storms=5, copies=n) for n in (1, COPIES)
-    )
-    print(f"{COPIES} copies of IEEE 9500 as one case, with the balanced AC check")
-    show(
-        f"mean {ten[:, 0].mean():.2f} s, over that of one copy",
-        ten[:, 0].mean() / one[:, 0].mean(),
-        "x",
-        most=12,
-    )
-    show("slowest", ten[:, 0].max(), "s")
-    show("largest gap", 100 * ten[:, 1].max(), "%", most=0.5)
+        if master == IEEE9500:
+            copies(rows)
 
 
 if __name__ == "__main__":

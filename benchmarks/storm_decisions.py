@@ -1,7 +1,7 @@
 """Times the decisions of sampled storms. Today's source and the release both run it.
 
-Standard input is a JSON object with the keys used below. A row is printed for each new state
-in which a tenth or more of the load is served.
+Standard input is a JSON object with the keys used below. A row is printed for each new
+state, until less than a tenth of the load is served.
 """
 
 import json
@@ -68,11 +68,12 @@ def main() -> None:
             advice = policy.decide(state)
             seconds, opened = time.perf_counter() - began, advice.open_switches
             served = advice.served_kw / (advice.served_kw + advice.unserved_kw)
-            if served < 0.1:
-                break
             if state.model_dump_json() not in seen:
                 seen.add(state.model_dump_json())
-                print(json.dumps([seconds, advice.gap, served, not advice.ac_check.within_limits]))
+                alarm = not advice.ac_check.within_limits
+                print(json.dumps([seconds, advice.gap, served, alarm, period]))
+            if served < 0.1:
+                break
             failed |= {line: None for line, row in chances.items() if rng.random() < row[period]}
 
 

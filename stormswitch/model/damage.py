@@ -55,9 +55,10 @@ class Damage:
             self.fixed &= ~(network.clears_itself & self.dead_bus[network.ends].any(axis=1))
         if held.any():
             self._hold(np.flatnonzero(held).tolist())
-        self._find_blocks()
+        self.find_blocks()
 
-    def _find_blocks(self) -> None:
+    def find_blocks(self) -> None:
+        """Call it after any change to the fixed lines."""
         network = self.network
         self.block_of = label_blocks(network.graph, self.fixed)
         self.dead_block = np.zeros(self.block_of.max() + 1, bool)
@@ -99,7 +100,7 @@ class Damage:
             return self
         other = Damage(self.network, np.flatnonzero(self.failed), self.known)
         other.fixed &= ~self._lines(lines)
-        other._find_blocks()
+        other.find_blocks()
         return other
 
     @cached_property

@@ -53,20 +53,13 @@ class Network:
             )
         self.bus_ids = [bus.id for bus in buses]
         self.line_ids = [line.id for line in lines]
-        self.is_source = np.array([bus.source for bus in buses], bool)
-        self.is_switch = np.array([line.switch for line in lines], bool)
-        self.switch_lines = np.flatnonzero(self.is_switch)
+        tail, is_source = np.array(ends, np.int64), np.array([bus.source for bus in buses], bool)
+        self.lay_out(tail, is_source, np.array([line.switch for line in lines], bool))
         self.switch_ids = [self.line_ids[line] for line in self.switch_lines]
-        self.switch_of = np.where(self.is_switch, np.cumsum(self.is_switch) - 1, -1)
         self.is_generator = self.switch_lines >= len(feeder.lines)  # by switch
         self.normally_closed = np.array([line.closed for line in lines if line.switch], bool)
         self.always_locked = np.array([line.locked for line in lines if line.switch], bool)
 
-        tail = np.array(ends, np.int64)
-        self.ends = tail.reshape(-1, 2)
-        leaving = np.argsort(tail, kind="stable")
-        first = np.searchsorted(tail[leaving], np.arange(len(buses) + 1))
-        self.graph = Graph(tail, first, leaving, np.flatnonzero(self.is_source))
         self.physics = _physics(feeder, buses, lines, _short_of_a_phase(buses, lines, tail))
         self.phased = bool(self.physics.short_of_a_phase.any())
 
@@ -78,6 +71,15 @@ class Network:
         self.clears_itself = (is_fuse | at_source) & ~self.is_switch
         self.zone_of = label_blocks(self.graph, ~(self.is_device | at_source))
         self.reported_line = _reported_lines(feeder, self.line_index)
+
+    def lay_out(self, tail: Ints, is_source: Flags, is_switch: Flags) -> None:
+        """Set the graph, from the bus at which each arc starts."""
+        self.ends, self.is_source, self.is_switch = tail.reshape(-1, 2), is_source, is_switch
+        self.switch_lines = np.flatnonzero(is_switch)
+        self.switch_of = np.where(is_switch, np.cumsum(is_switch) - 1, -1)
+        leaving = np.argsort(tail, kind="stable")
+        first = np.searchsorted(tail[leaving], np.arange(len(is_source) + 1))
+        self.graph = Graph(tail, first, leaving, np.flatnonzero(is_source))
 
     def closed(self, open_switches: Iterable[str], running: Iterable[str] = ()) -> Flags:
         """Blown fuses among the open switches are passed over."""

@@ -10,12 +10,12 @@ import numpy as np
 
 from stormswitch.model.case import Case
 from stormswitch.model.damage import Damage, Restrictions
-from stormswitch.model.kernels import Flags, Floats
+from stormswitch.model.kernels import Flags, Floats, Ints
 from stormswitch.model.kernels.flow import Physics
 from stormswitch.model.kernels.service import energy_costs, serve_load
 from stormswitch.model.kernels.shedding import Shedding
 from stormswitch.model.kernels.trees import Tree, grow_tree, path_products, subtree_sums
-from stormswitch.model.network import built_once, network_of
+from stormswitch.model.network import Network, built_once, network_of
 from stormswitch.model.recovery import Recovery
 from stormswitch.model.state import State
 
@@ -104,6 +104,23 @@ class Model:
 
     def limited_by(self, physics: Physics) -> Self:
         return self if physics is self.physics else self._with(physics=physics)
+
+    def within(self, network: Network, buses: Ints, lines: Ints) -> Self:
+        """For a solver of the smaller network that these make up."""
+        physics, arcs = self.physics, (2 * lines[:, None] + (0, 1)).ravel()
+        fields = (
+            (buses, ("p_kw", "q_kvar", "source_v2")),
+            (lines, ("drop_per_kw", "drop_per_kvar", "rating_kva")),
+            (arcs, ("held_v2", "short_of_a_phase")),
+        )
+        cut = {name: getattr(physics, name)[kept] for kept, names in fields for name in names}
+        return self._with(
+            network=network,
+            physics=physics._replace(**cut),
+            load_kw=self.load_kw[buses],
+            weight=self.weight[buses],
+            holds=self.holds.take(arcs, axis=1),
+        )
 
     def knowing(self, known: Restrictions) -> Self:
         return self if known == self.known else self._with(known=known)

@@ -122,7 +122,7 @@ class LocalSearch:
 def positions(problem: Problem, conducts: Flags, if_closed: Floats, before: Flags) -> Flags:
     """Switches that feed are closed, dark ones take the cheaper position, and frozen ones stay."""
     network, damage = problem.model.network, problem.damage
-    dark = np.ones(len(network.bus_ids), bool)
+    dark = np.ones(len(network.is_source), bool)
     dark[grow_tree(network.graph, conducts | damage.fixed).bus] = False
     idle = dark[network.ends[network.switch_lines]].all(axis=1)
     closed = np.where(idle, if_closed < 0, conducts[network.switch_lines])

@@ -54,10 +54,10 @@ class PathSearch:
             self._if_closed(sum(weights), anchor),
             self.problem.damage.fixed.copy(),
         )
-        for part in self._parts:
-            local, free = LocalSearch(part, weights, if_closed), ~part.damage.frozen
-            starts = {closed[free].tobytes(): closed for closed in self._seen.values()}.values()
-            conducts |= local.improve(starts, move=time.monotonic() < self._stop_at)
+        for part, lines, switches in self._parts:
+            local = LocalSearch(part, weights, if_closed[switches])
+            starts = {seen[switches].tobytes(): seen[switches] for seen in self._seen.values()}
+            conducts[lines] |= local.improve(starts.values(), move=time.monotonic() < self._stop_at)
         return self._keep(positions(self.problem, conducts, if_closed, self.problem.closed))
 
     def myopic(self) -> Flags:
@@ -92,7 +92,7 @@ class PathSearch:
         problem = self.problem
         effort = Effort.for_feeder(len(problem.model.weight), small, self._stop_at)
         contested = (term.closed != problem.closed).any(axis=0)
-        solvers = [PartSolver(part, contested) for part in self._parts]
+        solvers = [PartSolver(problem.model.network, part, contested) for part in self._parts]
         floors = np.full(len(term.values), self._floor)  # by anchor, less its value
         for index in np.argsort([self._total(c, term) for c in self._starts(term)], kind="stable"):
             anchor, value = (term.closed[index], term.switch_cost), term.values[index]
@@ -104,10 +104,9 @@ class PathSearch:
             closed = min(self._seen.values(), key=lambda closed: self._total(closed, alone))
             spare, slack = self._total(closed, alone) + value - least, 0.0
             if_closed = self._if_closed(1.0, anchor)
-            for solver in solvers:
-                proof = solver.prove(
-                    if_closed, closed, max(spare - slack, 0), size / len(solvers), effort
-                )
+            for done, solver in enumerate(solvers):
+                share = max(spare - slack, 0) / (len(solvers) - done)
+                proof = solver.prove(if_closed, closed, share, size / len(solvers), effort)
                 closed, slack = proof.closed, slack + proof.slack
             bound = self._total(self._keep(closed), alone) - slack
             floors = np.maximum(floors, bound - anchor[1] * (term.closed != anchor[0]).sum(axis=1))

@@ -37,7 +37,7 @@ class Effort(NamedTuple):
     small_gap_us: float
     wide_gap_us: float
     most_us: float
-    spent_us: float  # on this part already
+    spent_us: float  # before this search
     near: float  # a gap at which no further search is begun
     stop_at: float  # on the monotonic clock
 

@@ -3,13 +3,15 @@
 import hashlib
 import time
 from collections import OrderedDict
+from typing import Any
 
 import numpy as np
 
 from stormswitch.model.kernels import Flags, Floats
-from stormswitch.model.network import built_once
+from stormswitch.model.network import Network, built_once
 from stormswitch.model.problem import Problem
 from stormswitch.solvers.paths.local import LocalSearch, positions
+from stormswitch.solvers.paths.parts import Part
 from stormswitch.solvers.paths.proof.branching import BranchAndCut, Effort, Proof, cost_of
 from stormswitch.solvers.paths.proof.reduction import reduce_network
 from stormswitch.solvers.paths.proof.tie_bound import tie_bound
@@ -20,22 +22,28 @@ _WITH_ISLANDS_US = 10e3
 _proofs_of = built_once(lambda _: OrderedDict[bytes, Proof]())
 
 
-class PartSolver:
-    """`contested` switches are those that some set of prices wants moved."""
+def _under(part: Problem, **changes: Any) -> Problem:
+    return part.under(part.model.limited_by(part.model.physics._replace(**changes)))
 
-    def __init__(self, part: Problem, contested: Flags) -> None:
-        self.part, self._contested, model = part, contested, part.model
+
+class PartSolver:
+    """Flags are by the whole feeder's switches. `contested` ones are moved by some anchor."""
+
+    def __init__(self, whole: Network, part: Part, contested: Flags) -> None:
+        self.part, self._lines, self._switches = part
+        self._contested, self._proofs = contested[part.switches], _proofs_of(whole)
         self._spent_us = 0.0
-        self._by_share = part.under(model.limited_by(model.physics._replace(by_switch=False)))
+        self._by_share = _under(self.part, by_switch=False)
 
     def prove(
         self, if_closed: Floats, start: Flags, spare: float, size: float, effort: Effort
     ) -> Proof:
-        """As `BranchAndCut.minimise`. A part that has not changed is not solved again."""
+        """As `BranchAndCut.minimise`, but for a part that has not changed it is remembered."""
         # It is rounded down, so that other parts seldom change it.
         size = 2.0 ** (np.floor(8 * np.log2(size)) / 8) if size > 0 else 0.0
-        free, proofs = ~self.part.damage.frozen, _proofs_of(self.part.model.network)
-        effort = effort._replace(spent_us=self._spent_us)
+        free, proofs, closed = ~self.part.damage.frozen, self._proofs, start.copy()
+        if_closed, start = if_closed[self._switches], start[self._switches]
+        effort = effort._replace(most_us=effort.most_us - self._spent_us)
         key = self._digest(if_closed[free], start[free], np.array([spare, size, *effort[:-1]]))
         if (proof := proofs.pop(key, None)) is None:
             proof = self._prove(if_closed, start, spare, size, effort)
@@ -43,8 +51,9 @@ class PartSolver:
             proofs[key] = proof
             if len(proofs) > _REMEMBERED:
                 proofs.popitem(last=False)
-        self._spent_us = proof.spent_us
-        return proof._replace(closed=np.where(free, proof.closed, start))
+        self._spent_us += proof.spent_us
+        closed[self._switches[free]] = proof.closed[free]
+        return proof._replace(closed=closed)
 
     def _digest(self, *more: np.ndarray) -> bytes:
         model, damage, period = self.part.model, self.part.damage, self.part.period
@@ -72,7 +81,7 @@ class PartSolver:
                     physics.by_switch,
                 ]
             ),
-            *(lines, free, self.part.closed[free], self._contested[free]),
+            *(self._lines, lines, free, self.part.closed[free], self._contested[free]),
             *(damage.dead_bus[model.network.ends[lines]], model.weight[model.network.ends[lines]]),
             *(model.holds[period].reshape(-1, 2)[lines], physics.rating_kva[lines]),
             *(physics.generator_limits, model.energy_price(period)),
@@ -82,10 +91,8 @@ class PartSolver:
 
     def _unlimited(self, if_closed: Floats, start: Flags) -> float:
         """The cost of good positions with no limits, which the bound from the ties cannot pass."""
-        model = self.part.model
-        unrated = np.full_like(model.physics.rating_kva, np.inf)
-        physics = model.physics._replace(rating_kva=unrated, min_v2=-np.inf, by_switch=False)
-        part = self.part.under(model.limited_by(physics))
+        unrated = np.full_like(self.part.model.physics.rating_kva, np.inf)
+        part = _under(self.part, rating_kva=unrated, min_v2=-np.inf, by_switch=False)
         conducts = LocalSearch(part, (1.0,), if_closed).improve([start])
         return cost_of(part, positions(part, conducts, if_closed, start), if_closed)
 
@@ -103,7 +110,9 @@ class PartSolver:
 
         # Islands make the bounds weak and the search long, and the operator is waiting.
         hurried = effort.near > 0 and (~part.damage.frozen & part.model.network.is_generator).any()
-        effort = effort._replace(most_us=_WITH_ISLANDS_US) if hurried else effort
+        effort = (
+            effort._replace(most_us=min(effort.most_us, _WITH_ISLANDS_US)) if hurried else effort
+        )
         enough = target - part.model.tie_cost - effort.near * size
         if effort.near and not hurried and wanted() and self._unlimited(if_closed, start) > enough:
             bound = tie_bound(part, if_closed, start, enough, effort.stop_at)

@@ -45,7 +45,8 @@ class Pricing:
         holds, weight = entry * path_products(whole, self._holds), scale * model.weight[tree.bus]
         drawn = np.stack([model.physics.p_kw, model.physics.q_kvar], axis=1)[tree.bus]
         ends = network.ends[network.switch_lines[reduction.free]].ravel()
-        fuel = np.append(np.zeros(len(network.line_index)), scale * model.energy_price(period))
+        price = scale * model.energy_price(period)
+        fuel = np.append(np.zeros(len(network.ends) - len(price)), price)
         self._fuel, self._whole = fuel.repeat(2), whole
         usable = usable_arcs(part.damage)
         safest = safest_paths(network.graph, network.graph.sources, usable, self._holds)
