@@ -27,6 +27,7 @@ _SMALL_GAP, _WIDE_GAP = 0.0048, 0.019
 _MIDDLING_FEEDER_BUSES = 400
 # Cuts tail off at a fractional point, and branching then gains more.
 _CUT_ROUNDS, _CUT_ROUNDS_AT_ROOT, _SLIGHT_EXCESS = 3, 9, 0.1
+_WALKS_CUT_SHORT = 2  # in a row, and the paths are taken to be too many
 _IMPROVING_SHARE = 0.2
 _THINNED_ROUNDS = range(2, 20, 2)  # and no later, or what is dropped could come back for ever
 
@@ -145,10 +146,13 @@ class BranchAndCut:
         self, bound: float, bans: Bans, pool: Pool, cut_rounds: int
     ) -> tuple[float, Point | None]:
         """A branch's bound, and its last point unless there is no more to be gained in it."""
+        cut_short = 0
         for number in itertools.count(1):
             if (point := self._relaxation.solve(pool, bans, self._effort.stop_at)) is None:
                 break
             least, pool = self._pricing.priced(point, bans)
+            if (cut_short := cut_short + 1 if least == -np.inf else 0) == _WALKS_CUT_SHORT:
+                break
             bound, cost = max(bound, self._cost(least)), self._cost(point.cost)
             whole = is_whole(point)
             enough = self._enough()

@@ -114,7 +114,8 @@ class PartSolver:
             effort._replace(most_us=min(effort.most_us, _WITH_ISLANDS_US)) if hurried else effort
         )
         enough = target - part.model.tie_cost - effort.near * size
-        if effort.near and not hurried and wanted() and self._unlimited(if_closed, start) > enough:
+        by_ties = effort.near > 0 and not hurried and wanted()
+        if by_ties and self._unlimited(if_closed, start) > enough:
             bound = tie_bound(part, if_closed, start, enough, effort.stop_at)
         # Where load is shed by share most switches may not matter, so that problem comes first.
         for relaxed in (self._by_share, part) if part.model.physics.by_switch else (part,):
@@ -127,4 +128,6 @@ class PartSolver:
             start, slack, spent_us = search.minimise(max(least - target, 0), size)
             least, effort = cost_of(part, start, if_closed), effort._replace(spent_us=spent_us)
             bound = max(bound, least - slack)
+        if by_ties and bound == -np.inf:
+            bound = tie_bound(part, if_closed, start, enough, effort.stop_at)
         return Proof(start, max(least - bound, 0.0), effort.spent_us)

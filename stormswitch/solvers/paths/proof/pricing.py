@@ -13,7 +13,7 @@ from stormswitch.solvers.paths.proof.pool import Pool
 from stormswitch.solvers.paths.proof.reduction import Reduction
 from stormswitch.solvers.paths.proof.relaxation import Bans, Point, Relaxation
 
-MOST_VISITS = 20_000_000  # buses, in one walk
+MOST_VISITS = 4_000_000  # buses, in one walk
 
 
 def _new_paths(walked: Walked, old: int) -> tuple[list[int], list[int]]:
