@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stormswitch.model.damage import Damage
 from stormswitch.model.dynamics import advance
 from stormswitch.model.failures import quiet_chance
 from stormswitch.model.kernels import Floats, Ints
@@ -93,12 +92,15 @@ class SmallFeederEstimator(Estimator):
             if kept.any():
                 closed = to_flags(known.masks[kept], len(problem.closed))
                 return AnchorTerm(closed, known.values[kept], self.model.switch_cost)
-        solvers.get(ScreeningSolver).screen, frontier = self.plan(node, problem.damage)
+        solvers.get(ScreeningSolver).screen, frontier = self.plan(node, problem)
         return frontier_term(problem, frontier)
 
-    def plan(self, node: DamageKey, damage: Damage | None = None) -> tuple[Screen, Frontier]:
-        """Backward induction along the future in which no further line fails, with corrections."""
-        model, chain = self.model, [node]
+    def plan(self, node: DamageKey, state: Problem | None = None) -> tuple[Screen, Frontier]:
+        """Backward induction along the future in which no further line fails, with corrections.
+
+        With a `state` of that node, it plans only for where its failed switches stand.
+        """
+        model, chain, observed = self.model, [node], state.closed if state else None
         while chain[-1][0] < model.periods - 1 and chain[-1] not in self.table:
             period, outages = chain[-1]
             chain.append((period + 1, advance(model, period, outages)))
@@ -106,8 +108,8 @@ class SmallFeederEstimator(Estimator):
         # Repairs only shorten the list of outages, so its length tells the damage apart.
         for _, group in groupby(reversed(chain), key=lambda later: len(later[1])):
             nodes = list(group)
-            here = damage if damage and nodes[-1] is node else model.damage(nodes[-1][1])
-            screen = Screen(model, here, range(nodes[-1][0], nodes[0][0] + 1))
+            here = state.damage if state and nodes[-1] is node else model.damage(nodes[-1][1])
+            screen = Screen(model, here, range(nodes[-1][0], nodes[0][0] + 1), observed)
             for later in nodes:
                 frontier = screen.frontier(later[0], self._values(later, screen, frontier))
         assert frontier is not None

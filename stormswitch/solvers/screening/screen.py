@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from stormswitch.model.damage import Damage
-from stormswitch.model.kernels import Floats, Ints
+from stormswitch.model.kernels import Flags, Floats, Ints
 from stormswitch.model.problem import Model, Problem
 from stormswitch.solvers.screening.kernels.configurations import (
+    Configurations,
     full_service_gains,
     list_configurations,
     survey_ports,
@@ -41,15 +42,24 @@ class Frontier(NamedTuple):
 
 
 class Screen:
-    """The safe configurations of one damage state, with their costs in a range of periods."""
+    """The safe configurations of one damage state, with their costs in a range of periods.
 
-    def __init__(self, model: Model, damage: Damage, periods: range) -> None:
+    Given the `observed` positions, it leaves out all that differ in a switch that cannot move.
+    """
+
+    def __init__(
+        self, model: Model, damage: Damage, periods: range, observed: Flags | None = None
+    ) -> None:
         network = model.network
         self.model, self.periods = model, periods
         self.frozen = int(to_masks(damage.frozen))
         blocks, ends = np.unique(np.append(damage.switch_blocks, 0), return_inverse=True)
         ends = ends[:-1].reshape(-1, 2)
         self._listed = list_configurations(ends, damage.dead_block[blocks], self.frozen)
+        if observed is not None and self.frozen:
+            masks, tree, tree_masks = self._listed
+            kept = (masks ^ to_masks(observed)) & self.frozen == 0
+            self._listed = Configurations(masks[kept], tree[kept], tree_masks)
         self.masks = self._listed.masks
         self._closed_costs = model.closed_cost * np.bitwise_count(
             self.masks & int(to_masks(damage.charged))
@@ -137,5 +147,5 @@ class ScreeningSolver:
     ) -> Solution:
         problem = self.problem
         periods = range(problem.period, problem.period + 1)
-        self.screen = self.screen or Screen(problem.model, problem.damage, periods)
+        self.screen = self.screen or Screen(problem.model, problem.damage, periods, problem.closed)
         return self.screen.solve(problem, term, runner_up)
