@@ -63,6 +63,7 @@ class Choice(NamedTuple):
     solution: Solution
     ac_check: AcCheck | None = None
     energy: EnergyTerm | None = None
+    unchecked: bool = False  # the deadline broke off its AC check
 
     def objective(self, point: OperatingPoint) -> float:
         """The period's cost, plus a term each for the switches and for the stored energy."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from stormswitch.errors import StormswitchError
 from stormswitch.model.damage import Restrictions
+from stormswitch.model.decision import AcCheck
 from stormswitch.model.problem import Model, OperatingPoint, Problem
 from stormswitch.model.safety import hazard_text, made_safe, relieved, unsafe_switches
 from stormswitch.policies.choice import Choice, EnergyTerm, Estimator, Ration
@@ -16,9 +17,11 @@ from stormswitch.solvers.terms import ValueTerm
 
 if TYPE_CHECKING:  # its engines take a while to import
     from stormswitch.solvers.ac.check import AcChecker
+    from stormswitch.solvers.ac.result import AcResult
 
 MAX_TIGHTENINGS = 4
 _SLOW_CHECK_S = 0.05  # a quicker one is not worth cutting harder to avoid
+_LEAST_CHECK_S = 0.05  # is allowed even past the deadline
 
 
 class Chooser:
@@ -62,7 +65,9 @@ class Chooser:
         last = MAX_TIGHTENINGS
         for tightenings in range(MAX_TIGHTENINGS + 1):
             began = time.monotonic()
-            check, result = checker.check(problem, choice.point)
+            if (found := _in_time(checker, problem, choice.point, solvers.stop_at)) is None:
+                return choice._replace(unchecked=True)
+            check, result = found
             took_s = time.monotonic() - began
             if hurried := took_s > _SLOW_CHECK_S and began + 3 * took_s > solvers.stop_at:
                 last = min(last, tightenings + 1)
@@ -71,7 +76,7 @@ class Chooser:
             if check.within_limits and not hurried and (aim := choice.aim()) is not None:
                 # A step towards a configuration that will fail its check is wasted.
                 checked = choice.problem.operate(made_safe(problem.damage, aim))
-                check, result = checker.check(problem, checked)
+                check, result = _in_time(checker, problem, checked, solvers.stop_at) or found
             if check.within_limits or tightenings == last:
                 break
             model = problem.model
@@ -88,9 +93,11 @@ class Chooser:
         problem = choice.problem
         solution = _solved(solvers, problem, choice.term, runner_up, prove=True)
         found = _checked(problem, solution, choice.term, choice.energy)
-        better = _best([choice, found]) is found
+        better = _best([choice, found]) is found and not choice.unchecked
         if better and self.ac_checker is not None and choice.ac_check is not None:
-            check = self.ac_checker.check(problem, found.point)[0]
+            if (done := _in_time(self.ac_checker, problem, found.point, solvers.stop_at)) is None:
+                return choice.with_bound(solution.bound)
+            check = done[0]
             counted = check.model_copy(update={"tightenings": choice.ac_check.tightenings})
             found, better = found._replace(ac_check=counted), check.within_limits
         return (found if better else choice).with_bound(solution.bound)
@@ -135,6 +142,16 @@ class Chooser:
                 again = _solved(solvers, revised, term, runner_up, prove=False)
                 choices.insert(0, _checked(revised, again, term, energy))
         return _best(choices)
+
+
+def _in_time(
+    checker: "AcChecker", problem: Problem, point: OperatingPoint, stop_at: float
+) -> "tuple[AcCheck, AcResult] | None":
+    """None if the check was broken off."""
+    try:
+        return checker.check(problem, point, max(stop_at, time.monotonic() + _LEAST_CHECK_S))
+    except TimeoutError:
+        return None
 
 
 def _solved(

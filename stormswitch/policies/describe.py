@@ -61,6 +61,8 @@ def _alarms(problem: Problem, choice: Choice) -> Iterator[str]:
     ):
         if (total := amount[amount > 0].sum()) > 0:
             yield f"Shed {total:,.1f} {what} that has supply, {reason}."
+    if choice.unchecked:
+        yield "The deadline came before the AC power flow could check this advice."
     if choice.ac_check is not None and not choice.ac_check.within_limits:
         yield "The AC power flow does not confirm that this advice keeps within the limits."
 

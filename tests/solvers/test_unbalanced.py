@@ -12,6 +12,7 @@ from stormswitch.model.case import load_feeder, parse_feeder, save_feeder
 from stormswitch.model.network import network_of
 from stormswitch.model.observation import problem_of
 from stormswitch.policies import chooser
+from stormswitch.policies.describe import describe
 from stormswitch.readers.feeders import import_feeder
 from stormswitch.solvers.ac.commands import commands
 from stormswitch.solvers.ac.completion import Completed
@@ -83,6 +84,20 @@ def test_slow_checks_end_with_one_hard_cut_at_the_deadline(tmp_path, monkeypatch
     assert choice.ac_check.within_limits
 
 
+def test_a_check_that_the_deadline_breaks_off_leaves_an_alarm_and_no_trace(tmp_path, monkeypatch):
+    feeder = imported(tmp_path, REGULATED.format(more=""), v_min_pu=0.95).feeder
+    policy, state = policy_of(feeder), state_of(feeder, "l1")
+    monkeypatch.setattr(chooser, "_LEAST_CHECK_S", 0)
+    problem = problem_of(policy.case, state)
+    found = chooser.Chooser(problem.model).choose(problem)
+    checker, late = policy.chooser.ac_checker, Solvers(problem, "auto", 0.0)
+    choice = policy.chooser._within_ac_limits(checker, problem, late, False, found)
+    decision = describe(problem, choice, "lookahead", explained=True)
+    assert decision.ac_check is None
+    assert "The deadline came before" in decision.alarms[-1]
+    assert policy.decide(state) == policy_of(feeder.model_copy()).decide(state)
+
+
 def test_a_regulator_fed_backwards_runs_away_as_in_opendss(tmp_path):
     feeder = imported(tmp_path, REGULATED.format(more=""), v_min_pu=0.95).feeder
     backfed = policy_of(feeder).assess(state_of(feeder, "l1"), ["s1"])
@@ -98,8 +113,8 @@ def test_a_runaway_is_not_trusted_where_a_generators_kvar_was_guessed(tmp_path, 
     network, share = network_of(feeder), np.ones(len(feeder.buses))
     backfed = ~network.line_flags(["s1"])
     assert UnbalancedFlow(feeder).solve(backfed, share).converged
-    flow, run = UnbalancedFlow(feeder), UnbalancedFlow._run
-    monkeypatch.setattr(flow, "_run", lambda *given: run(flow, *given) and not given[-1])
+    flow, run = UnbalancedFlow(feeder), UnbalancedFlow._converges
+    monkeypatch.setattr(flow, "_converges", lambda *given: run(flow, *given) and not given[-1])
     assert flow.normal().converged
     assert not flow.solve(backfed, share).converged
 

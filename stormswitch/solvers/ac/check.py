@@ -19,15 +19,20 @@ class AcChecker:
         self._feeder = feeder
         self._flow = unbalanced_flow_of(feeder) if feeder.circuit else AcFlow(feeder)
 
-    def check(self, problem: Problem, point: OperatingPoint) -> tuple[AcCheck, AcResult]:
-        """The verdict on an operating point, and the power flow behind it."""
+    def check(
+        self, problem: Problem, point: OperatingPoint, stop_at: float = np.inf
+    ) -> tuple[AcCheck, AcResult]:
+        """The verdict on an operating point, and the power flow behind it.
+
+        An unbalanced check that is not done at `stop_at` raises TimeoutError.
+        """
         network, scale = problem.model.network, problem.model.scale[problem.period]
         conducting, share = problem.damage.conducting(point.closed), problem.bus_shares(point)
         if isinstance(self._flow, AcFlow):
             loads = network.physics.p_kw, network.physics.q_kvar
             result = self._flow.solve(conducting, *(scale * share * load for load in loads))
         else:
-            result = self._flow.solve(conducting, share, scale)
+            result = self._flow.solve(conducting, share, scale, stop_at)
         if not result.converged:
             return AcCheck(converged=False, within_limits=False), result
         lowest = int(np.nanargmin(result.voltage_pu.round(7)))

@@ -88,7 +88,7 @@ class Controls:
             self._set_thresholds(self._threshold_kw)
 
     def ran_a_tap_to_its_end(self) -> bool:
-        """Whether the last solve did, in any regulator."""
+        """Whether this solve has, in any regulator."""
         return any(
             abs(changer.Tap() - normal) > 1e-6
             and not changer.MinTap() + 1e-6 < changer.Tap() < changer.MaxTap() - 1e-6

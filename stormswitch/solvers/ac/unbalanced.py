@@ -2,7 +2,9 @@
 
 import math
 import threading
+import time
 from collections import OrderedDict
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -63,7 +65,8 @@ class UnbalancedFlow:
             engine.Text.Commands([f"set voltagebases={sorted(levels_kv)}", "calcvoltagebases"])
             self._switch(self._normal)
             self._set_power(self._edited)
-            self._converges()
+            with suppress(engine.DSSException):  # its controls never came to rest
+                engine.Solution.Solve()
             engine.YMatrix.SolverOptions(_REUSE_FACTORISATION)
             self._controls, self._meters = (
                 Controls(engine, circuit),
@@ -74,17 +77,20 @@ class UnbalancedFlow:
             raise InputError(f"feeder {feeder.name!r}", f"circuit: OpenDSS says: {cause}") from None
         self._normal_volts = self._volts().copy()
 
-    def solve(self, conducting: Flags, share: Floats, scale: float = 1.0) -> AcResult:
+    def solve(
+        self, conducting: Flags, share: Floats, scale: float = 1.0, stop_at: float = math.inf
+    ) -> AcResult:
         """With these lines conducting, and this `share` of each energised bus's load served.
 
-        `scale` multiplies loads, but not generation or capacitors.
+        `scale` multiplies loads, but not generation or capacitors. Raises TimeoutError if the
+        controls are still moving at `stop_at`, on the monotonic clock.
         """
         energised = label_blocks(self._network.graph, conducting) == 0
         share = np.where(energised, share, 1.0)
         key = np.packbits(conducting).tobytes(), share.tobytes(), float(scale)
         with self._lock:
             if key not in self._results:
-                self._results[key] = self._solve(conducting, energised, share, scale)
+                self._results[key] = self._solve(conducting, energised, share, scale, stop_at)
             self._results.move_to_end(key)
             if len(self._results) > _RESULTS_KEPT:
                 self._results.popitem(last=False)
@@ -94,25 +100,28 @@ class UnbalancedFlow:
         """The normal positions, with all load served."""
         return self.solve(self._normal, np.ones(len(self._network.bus_ids)))
 
-    def _solve(self, conducting: Flags, energised: Flags, share: Floats, scale: float) -> AcResult:
+    def _solve(
+        self, conducting: Flags, energised: Flags, share: Floats, scale: float, stop_at: float
+    ) -> AcResult:
         live, factor = np.append(energised, True)[self._place], np.append(share, 1)[self._bus]
         # A generator that holds its voltage can keep OpenDSS from converging on a weak supply.
         holding = live[list(self._controls.voltage_holders)].any()
         for hold_voltage in (True, False)[: 1 + holding]:
-            converged = self._run(conducting, live, factor * self._edited, scale, hold_voltage)
-            # Which way a regulator runs away can turn on the kvar that had to be guessed.
-            trusted = converged and (hold_voltage or not self._controls.ran_a_tap_to_its_end())
-            result = self._meters.read(self._volts(), conducting, energised) if trusted else None
-            if not np.isfinite(self._volts()).all():  # no control could be set right by these
-                self._run(self._normal, np.ones_like(live), self._edited, 1.0, True)
-            self._controls.face_as_normal(converged, live)
-            if result is not None:
-                return result
+            self._set_up(conducting, live, factor * self._edited, scale, hold_voltage)
+            converged = False
+            try:
+                if converged := self._converges(stop_at, hold_voltage):
+                    return self._meters.read(self._volts(), conducting, energised)
+            finally:
+                if not np.isfinite(self._volts()).all():  # no control could be set right by these
+                    self._set_up(self._normal, np.ones_like(live), self._edited, 1.0, True)
+                    self._engine.Solution.SolveNoControl()
+                self._controls.face_as_normal(converged, live)
         return AcResult.diverged(len(energised), len(conducting))
 
-    def _run(
+    def _set_up(
         self, conducting: Flags, live: Flags, factor: Floats, scale: float, hold_voltage: bool
-    ) -> bool:
+    ) -> None:
         solution = self._engine.Solution
         solution.LoadMult(1.0)
         self._switch(conducting)
@@ -128,7 +137,6 @@ class UnbalancedFlow:
         volts = self._volts()
         normally_live = abs(self._normal_volts) > 1
         volts[:] = np.where((abs(volts) > 1) & normally_live, self._normal_volts, volts)
-        return self._converges()
 
     def _switch(self, conducting: Flags) -> None:
         closed, element = np.ones_like(self._closed), self._engine.CktElement
@@ -145,12 +153,24 @@ class UnbalancedFlow:
             self._engine.Text.Command(f"edit {self._names[index]} kw={kw} kvar={kvar}")
         self._factor = factor
 
-    def _converges(self) -> bool:
-        try:
-            self._engine.Solution.Solve()
-        except self._engine.DSSException:  # its controls never came to rest
-            return False
-        return self._engine.Solution.Converged() and math.isfinite(abs(self._volts()).sum())
+    def _converges(self, stop_at: float, hold_voltage: bool) -> bool:
+        """OpenDSS's own loop of power flows and controls, but one that can be left early."""
+        solution = self._engine.Solution
+        solution.InitSnap()
+        for number in range(1, solution.MaxControlIterations()):
+            solution.ControlIterations(number)
+            solution.SolveNoControl()
+            if not (solution.Converged() and math.isfinite(abs(self._volts()).sum())):
+                break
+            solution.CheckControls()
+            if solution.ControlActionsDone():
+                return True
+            # Which way a regulator runs away can turn on the kvar that had to be guessed.
+            if not hold_voltage and self._controls.ran_a_tap_to_its_end():
+                break
+            if time.monotonic() > stop_at:
+                raise TimeoutError
+        return False
 
     def _volts(self) -> Any:
         """The engine's own vector, by node. The first is the ground."""
