@@ -47,8 +47,9 @@ class Effort(NamedTuple):
         """A small one is always proved. On a large one a long search would gain little."""
         if small:
             return cls(5e6, 10e6, 20e6, 0.0, 0.0, stop_at)
-        most_us = 3e6 if buses <= _MIDDLING_FEEDER_BUSES else 0.7e6
-        return cls(10e3, 250e3, most_us, 0.0, _SMALL_GAP, stop_at)
+        if buses <= _MIDDLING_FEEDER_BUSES:
+            return cls(300e3, 1e6, 3e6, 0.0, _SMALL_GAP, stop_at)
+        return cls(10e3, 250e3, 700e3, 0.0, _SMALL_GAP, stop_at)
 
     def gap(self, spent_us: float) -> float:
         steps = zip(self[:3], (_SMALL_GAP, _WIDE_GAP, np.inf), strict=True)
