@@ -83,10 +83,13 @@ class ElementType(Record):
                 raise ValueError(f"{name} must be a whole number from 1 to {MAX_COUNT}")
         return self
 
+    def number(self, name: str, default: float) -> float:
+        value = self.settings.get(name)
+        return value if isinstance(value, float | int) else default
+
     def count(self, name: str, default: int = 1) -> int:
         """A setting that is a whole number."""
-        value = self.settings.get(name)
-        return int(value) if isinstance(value, float | int) else default
+        return int(self.number(name, default))
 
 
 class Element(Record):

@@ -107,18 +107,6 @@ def test_a_regulator_fed_backwards_runs_away_as_in_opendss(tmp_path):
     assert backfed.alarms
 
 
-def test_a_runaway_is_not_trusted_where_a_generators_kvar_was_guessed(tmp_path, monkeypatch):
-    script = REGULATED.format(more="") + "New Generator.g bus1=c kv=12.47 kw=10 model=3 vpu=1.02"
-    feeder = imported(tmp_path, script).feeder
-    network, share = network_of(feeder), np.ones(len(feeder.buses))
-    backfed = ~network.line_flags(["s1"])
-    assert UnbalancedFlow(feeder).solve(backfed, share).converged
-    flow, run = UnbalancedFlow(feeder), UnbalancedFlow._converges
-    monkeypatch.setattr(flow, "_converges", lambda *given: run(flow, *given) and not given[-1])
-    assert flow.normal().converged
-    assert not flow.solve(backfed, share).converged
-
-
 def test_advice_avoids_such_a_regulator(tmp_path):
     script = REGULATED.format(more="").replace("s2 b b2", "s2 r2 r").replace("[b2 r]", "[b r2]")
     decision = decide(imported(tmp_path, script, v_min_pu=0.95).feeder, "l1")
@@ -233,3 +221,15 @@ def test_ieee123_with_l53_down_keeps_every_phase_of_l13_within_its_rating():
     engine, _ = carried_out(master, decision.steps)
     percent = dict(zip(engine.PDElements.AllNames(), engine.PDElements.AllPctNorm(), strict=True))
     assert (percent["Line.l13"] < 100, decision.alarms) == (True, ())
+
+
+@pytest.mark.slow
+def test_the_steam_unit_of_ieee9500_holds_its_voltage_where_opendss_hunts(monkeypatch):
+    feeder = import_feeder(data_file("feeders/ieee9500/Master-unbal-initial-config.dss")).feeder
+    network = network_of(feeder)
+    opened = [line.id for line in feeder.lines if not line.closed] + ["ln1047pvfrm_sw"]
+    state = ~network.line_flags(opened), np.ones(len(feeder.buses))
+    mean_pu = UnbalancedFlow(feeder).solve(*state).mean_pu
+    assert mean_pu[network.bus_index["m1026chp-3"]] == pytest.approx(1.0, abs=1e-4)
+    monkeypatch.setattr("stormswitch.solvers.ac.controls._DAMPING", 1)
+    assert not UnbalancedFlow(feeder).solve(*state).converged

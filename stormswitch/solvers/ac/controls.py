@@ -13,6 +13,9 @@ from stormswitch.solvers.ac.completion import Completed
 HOLDS_VOLTAGE = 3  # OpenDSS's model of such a generator
 _THRESHOLD_KW = 100.0  # of reverse power, by default
 _BEYOND_ANY_KW = 1e200
+_PV_FACTOR = 0.1  # the default step by which a generator's kvar is iterated to hold its voltage
+_DAMPING = 10
+_KVAR_LIMITS = ("maxkvar", "minkvar")
 
 
 class Controls:
@@ -32,13 +35,11 @@ class Controls:
             if any(types[index].settings.get(name) == "yes" for name in ("reversible", "cogen"))
         }
         self._threshold_kw = np.array(
-            [own.settings.get("revthreshold", _THRESHOLD_KW) for own in self._reversible.values()]
+            [own.number("revthreshold", _THRESHOLD_KW) for own in self._reversible.values()]
         )
         self._normal_way = np.where(self._forward_kw() < -self._threshold_kw, -1, 1)
         self.voltage_holders = {
-            index: " ".join(
-                f"{k}={own.settings[k]}" for k in ("maxkvar", "minkvar") if k in own.settings
-            )
+            index: own
             for index, own in enumerate(types)
             if own.kind == "generator" and own.count("model") == HOLDS_VOLTAGE
         }
@@ -87,15 +88,7 @@ class Controls:
                 engine.CtrlQueue.DoAllQueue()
             self._set_thresholds(self._threshold_kw)
 
-    def ran_a_tap_to_its_end(self) -> bool:
-        """Whether this solve has, in any regulator."""
-        return any(
-            abs(changer.Tap() - normal) > 1e-6
-            and not changer.MinTap() + 1e-6 < changer.Tap() < changer.MaxTap() - 1e-6
-            for changer, normal in zip(self._tap_changers(), self._taps, strict=True)
-        )
-
-    def restore(self, live: Flags, factor: Any, hold_voltage: bool) -> None:
+    def restore(self, live: Flags, factor: Any, damped: bool) -> None:
         """A control that is not `live` is switched off: it would only hunt for a voltage."""
         engine = self._engine
         for index in self._controls:
@@ -115,10 +108,12 @@ class Controls:
             if not live[moved] or factor[moved] < 0.5:
                 engine.Circuit.SetActiveElement(self._names[index])
                 engine.CktElement.Enabled(False)
-        for index, limits in self.voltage_holders.items():
+        for index, own in self.voltage_holders.items():
             share = factor[index] * live[index]
             kw, kvar = (self._elements[index].kw or 0.0) * share, self._kvar[index] * share
-            model = HOLDS_VOLTAGE if hold_voltage and share else 1
+            limits = " ".join(f"{k}={v}" for k, v in own.settings.items() if k in _KVAR_LIMITS)
+            pace = own.number("pvfactor", _PV_FACTOR) / (_DAMPING if damped else 1)
             engine.Text.Command(
-                f"edit generator.{index} kw={kw} kvar={kvar} model={model} {limits}"
+                f"edit generator.{index} kw={kw} kvar={kvar} {limits} pvfactor={pace}"
+                f" model={HOLDS_VOLTAGE if share else 1}"
             )

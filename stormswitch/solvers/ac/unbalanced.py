@@ -23,7 +23,7 @@ from stormswitch.solvers.ac.result import AcResult
 
 _SECONDARY_KV = 0.208
 _RESULTS_KEPT = 64
-_LIMITS = "maxiterations=100 maxcontroliter=100"  # controls that hunt would use any more in vain
+_LIMITS = "maxiterations=100 maxcontroliter=200"  # regulators in series can need over 170 rounds
 _REUSE_FACTORISATION = 2  # its ordering only, so that a result does not depend on the one before
 
 
@@ -106,27 +106,29 @@ class UnbalancedFlow:
         live, factor = np.append(energised, True)[self._place], np.append(share, 1)[self._bus]
         # A generator that holds its voltage can keep OpenDSS from converging on a weak supply.
         holding = live[list(self._controls.voltage_holders)].any()
-        for hold_voltage in (True, False)[: 1 + holding]:
-            self._set_up(conducting, live, factor * self._edited, scale, hold_voltage)
+        for damped in (False, True)[: 1 + holding]:
+            self._set_up(conducting, live, factor * self._edited, scale, damped)
             converged = False
             try:
-                if converged := self._converges(stop_at, hold_voltage):
+                if converged := self._converges(stop_at):
                     return self._meters.read(self._volts(), conducting, energised)
+                if self._engine.Solution.Converged():  # the controls hunt, damped or not
+                    break
             finally:
                 if not np.isfinite(self._volts()).all():  # no control could be set right by these
-                    self._set_up(self._normal, np.ones_like(live), self._edited, 1.0, True)
+                    self._set_up(self._normal, np.ones_like(live), self._edited, 1.0, False)
                     self._engine.Solution.SolveNoControl()
                 self._controls.face_as_normal(converged, live)
         return AcResult.diverged(len(energised), len(conducting))
 
     def _set_up(
-        self, conducting: Flags, live: Flags, factor: Floats, scale: float, hold_voltage: bool
+        self, conducting: Flags, live: Flags, factor: Floats, scale: float, damped: bool
     ) -> None:
         solution = self._engine.Solution
         solution.LoadMult(1.0)
         self._switch(conducting)
         self._set_power(factor)
-        self._controls.restore(live, factor, hold_voltage)
+        self._controls.restore(live, factor, damped)
         solution.BuildYMatrix(WHOLE_MATRIX, False)
         solution.LoadMult(scale)
         matrix = self._engine.YMatrix
@@ -153,7 +155,7 @@ class UnbalancedFlow:
             self._engine.Text.Command(f"edit {self._names[index]} kw={kw} kvar={kvar}")
         self._factor = factor
 
-    def _converges(self, stop_at: float, hold_voltage: bool) -> bool:
+    def _converges(self, stop_at: float) -> bool:
         """OpenDSS's own loop of power flows and controls, but one that can be left early."""
         solution = self._engine.Solution
         solution.InitSnap()
@@ -165,9 +167,6 @@ class UnbalancedFlow:
             solution.CheckControls()
             if solution.ControlActionsDone():
                 return True
-            # Which way a regulator runs away can turn on the kvar that had to be guessed.
-            if not hold_voltage and self._controls.ran_a_tap_to_its_end():
-                break
             if time.monotonic() > stop_at:
                 raise TimeoutError
         return False
