@@ -17,6 +17,7 @@ from stormswitch.model.feeder import Feeder, Line
 from stormswitch.solvers.ac.engine import new_engine
 
 LIVE_PU = 0.5
+GENERATION = ("generator.", "pvsystem.", "storage.")
 
 
 class Measured(NamedTuple):
@@ -113,9 +114,9 @@ class Field:
         )
 
     def _trip_islanded_generators(self) -> None:
-        """As their protection would. OpenDSS lets one that holds its voltage run on alone."""
+        """As their protection would. OpenDSS lets one run on alone, or diverges."""
         engine = self._engine
-        if holders := [each.Name() for each in engine.Generators if each.Model() == 3]:
+        if units := sorted(name for name in self._known if name.startswith(GENERATION)):
             joined = defaultdict(set)
             more = engine.PDElements.First()
             while more:
@@ -127,7 +128,7 @@ class Field:
             reached = pending = {engine.Circuit.AllBusNames()[0]}
             while pending := set().union(*(joined[bus] for bus in pending)) - reached:
                 reached = reached | pending
-            for name in holders:
-                engine.Generators.Name(name)
+            for name in units:
+                engine.Circuit.SetActiveElement(name)
                 if engine.CktElement.BusNames()[0].split(".")[0].lower() not in reached:
-                    engine(f"edit generator.{name} model=1 kw=0 kvar=0")
+                    engine.CktElement.Enabled(False)
