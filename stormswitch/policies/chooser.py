@@ -20,6 +20,8 @@ if TYPE_CHECKING:  # its engines take a while to import
     from stormswitch.solvers.ac.result import AcResult
 
 MAX_TIGHTENINGS = 4
+# Savings, as shares of the cost, for which a proof's answer that failed its check is mended.
+_WORTH_A_SEARCH, _WORTH_A_PROOF = 0.002, 0.03
 _SLOW_CHECK_S = 0.05  # a quicker one is not worth cutting harder to avoid
 _LEAST_CHECK_S = 0.05  # is allowed even past the deadline
 
@@ -89,18 +91,33 @@ class Chooser:
         return choice
 
     def _proved(self, solvers: Solvers, runner_up: bool, choice: Choice) -> Choice:
-        """With a bound, or else replaced by a better choice that the proof came upon."""
-        problem = choice.problem
-        solution = _solved(solvers, problem, choice.term, runner_up, prove=True)
-        found = _checked(problem, solution, choice.term, choice.energy)
-        better = _best([choice, found]) is found and not choice.unchecked
-        if better and self.ac_checker is not None and choice.ac_check is not None:
-            if (done := _in_time(self.ac_checker, problem, found.point, solvers.stop_at)) is None:
-                return choice.with_bound(solution.bound)
-            check = done[0]
-            counted = check.model_copy(update={"tightenings": choice.ac_check.tightenings})
-            found, better = found._replace(ac_check=counted), check.within_limits
-        return (found if better else choice).with_bound(solution.bound)
+        """With a bound, or else replaced by a better choice that the proof came upon.
+
+        If that fails its AC check, it is sought once more under tighter limits.
+        """
+        problem, checker, term = choice.problem, self.ac_checker, choice.term
+        bound, prove, cost = -np.inf, True, choice.objective(choice.point)
+        for more in range(2):
+            solution = _solved(solvers, problem, term, runner_up, prove)
+            found = _checked(problem, solution, term, choice.energy)
+            if choice.unchecked or _best([choice, found]) is choice:
+                return choice.with_bound(max(bound, solution.bound))
+            bound = max(bound, solution.bound)
+            if checker is None or choice.ac_check is None:
+                return found
+            if (done := _in_time(checker, problem, found.point, solvers.stop_at)) is None:
+                break
+            (check, result), tightenings = done, choice.ac_check.tightenings + more
+            if check.within_limits:
+                check = check.model_copy(update={"tightenings": tightenings})
+                return found._replace(ac_check=check).with_bound(bound)
+            saving, model = cost - found.objective(found.point), problem.model
+            if more or tightenings == MAX_TIGHTENINGS or saving < _WORTH_A_SEARCH * abs(cost):
+                break
+            scale, prove = model.scale[problem.period], saving > _WORTH_A_PROOF * abs(cost)
+            physics = checker.tightened(model.physics, scale, found.point, result)
+            problem = problem.under(model.limited_by(physics))
+        return choice.with_bound(bound)
 
     def _choose(
         self, problem: Problem, solvers: Solvers, runner_up: bool, earlier: Choice | None = None

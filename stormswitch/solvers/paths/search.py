@@ -16,7 +16,7 @@ from stormswitch.solvers.terms import AnchorTerm, ValueTerm
 
 SMALL_FEEDER_BUSES = 100  # one this small is always proved
 
-Anchor = tuple[Flags, float]  # positions, and the price of each switch that differs from them
+Anchor = tuple[Flags, float | Floats]  # positions, and the price of each switch that differs from them
 
 
 class PathSearch:
@@ -89,28 +89,36 @@ class PathSearch:
         from stormswitch.solvers.paths.proof.branching import Effort
         from stormswitch.solvers.paths.proof.part_solver import PartSolver
 
-        problem = self.problem
+        problem, price = self.problem, term.switch_cost
         effort = Effort.for_feeder(len(problem.model.weight), small, self._stop_at)
         contested = (term.closed != problem.closed).any(axis=0)
         solvers = [PartSolver(problem.model.network, part, contested) for part in self._parts]
-        floors = np.full(len(term.values), self._floor)  # by anchor, less its value
-        for index in np.argsort([self._total(c, term) for c in self._starts(term)], kind="stable"):
-            anchor, value = (term.closed[index], term.switch_cost), term.values[index]
-            alone = AnchorTerm(anchor[0][None], np.zeros(1), anchor[1])
+        order = np.argsort([self._total(c, term) for c in self._starts(term)], kind="stable")
+        anchors, values, prices = term.closed[order], term.values[order], price
+        size = abs(min(self._total(c, term) for c in self._seen.values()) - term.least())
+        # Where they differ by little, one proof with no price on the difference does for all.
+        if price * (differ := (anchors != anchors[0]).any(axis=0)).sum() < 0.8 * effort.near * size:
+            anchors, values, prices = anchors[:1], np.array([term.least()]), price * ~differ
+
+        def straying(closed: Flags, anchor: Flags) -> Floats:
+            return (prices * (closed != anchor)).sum(axis=-1)
+
+        floors = np.full(len(values), self._floor)  # by anchor, less its value
+        for index, (anchor, value) in enumerate(zip(anchors, values, strict=True)):
             least = min(self._total(closed, term) for closed in self._seen.values())
             size = abs(least - term.least())
             if floors[index] + value >= least - problem.model.tie_cost - effort.near * size:
                 continue
-            closed = min(self._seen.values(), key=lambda closed: self._total(closed, alone))
-            spare, slack = self._total(closed, alone) + value - least, 0.0
-            if_closed = self._if_closed(1.0, anchor)
+            closed = min(self._seen.values(), key=lambda c: self._cost(c) + straying(c, anchor))
+            spare, slack = self._cost(closed) + straying(closed, anchor) + value - least, 0.0
+            if_closed = self._if_closed(1.0, (anchor, prices))
             for done, solver in enumerate(solvers):
                 share = max(spare - slack, 0) / (len(solvers) - done)
                 proof = solver.prove(if_closed, closed, share, size / len(solvers), effort)
                 closed, slack = proof.closed, slack + proof.slack
-            bound = self._total(self._keep(closed), alone) - slack
-            floors = np.maximum(floors, bound - anchor[1] * (term.closed != anchor[0]).sum(axis=1))
-        return float((floors + term.values).min())
+            bound = self._cost(self._keep(closed)) + straying(closed, anchor) - slack
+            floors = np.maximum(floors, bound - straying(anchors, anchor))
+        return float((floors + values).min())
 
     @cached_property
     def _floor(self) -> float:

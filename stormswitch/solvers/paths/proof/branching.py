@@ -26,7 +26,8 @@ from stormswitch.solvers.paths.proof.rules import branches, first_bans, is_whole
 _SMALL_GAP, _WIDE_GAP = 0.0048, 0.019
 _MIDDLING_FEEDER_BUSES = 400
 # Cuts tail off at a fractional point, and branching then gains more.
-_CUT_ROUNDS, _CUT_ROUNDS_AT_ROOT, _SLIGHT_EXCESS = 3, 9, 0.1
+_CUT_ROUNDS, _CUT_ROUNDS_AT_ROOT = 3, 9
+_TAILED_OFF = 0.1  # a round has closed less than this share of the gap
 _WALKS_CUT_SHORT = 2  # in a row, and the paths are taken to be too many
 _IMPROVING_SHARE = 0.2
 _THINNED_ROUNDS = range(2, 20, 2)  # and no later, or what is dropped could come back for ever
@@ -147,25 +148,26 @@ class BranchAndCut:
         self, bound: float, bans: Bans, pool: Pool, cut_rounds: int
     ) -> tuple[float, Point | None]:
         """A branch's bound, and its last point unless there is no more to be gained in it."""
-        cut_short = 0
+        cut_short, cost = 0, -np.inf
         for number in itertools.count(1):
             if (point := self._relaxation.solve(pool, bans, self._effort.stop_at)) is None:
                 break
             least, pool = self._pricing.priced(point, bans)
             if (cut_short := cut_short + 1 if least == -np.inf else 0) == _WALKS_CUT_SHORT:
                 break
-            bound, cost = max(bound, self._cost(least)), self._cost(point.cost)
+            bound, before, cost = max(bound, self._cost(least)), cost, self._cost(point.cost)
             whole = is_whole(point)
             enough = self._enough()
             cutting = whole or (cost < enough and number <= cut_rounds)
-            cuts, excess = self._relaxation.broken(point) if cutting else ((), 0.0)
+            cuts = self._relaxation.broken(point) if cutting else ()
             if whole and not cuts and cost < self._least - self._crumb:
                 self._try(point)
             if bound >= self._enough():
                 break
-            near = not whole and excess < _SLIGHT_EXCESS and cost - bound < enough - cost
-            if near or (pool is point.pool and not cuts):
-                return bound, point if least > -np.inf else None
+            tailed_off = not whole and abs(cost - before) < _TAILED_OFF * (enough - cost)
+            if (tailed_off and cost - bound < enough - cost) or (pool is point.pool and not cuts):
+                pool = point.pool.changed(cuts=point.pool.cuts + cuts)  # for its branches
+                return bound, point._replace(pool=pool) if least > -np.inf else None
             pool = pool.changed(cuts=pool.cuts + cuts)
             pool = pool.without(*point.unused) if number in _THINNED_ROUNDS else pool
         return bound, None

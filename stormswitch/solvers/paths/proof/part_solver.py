@@ -19,6 +19,7 @@ from stormswitch.solvers.paths.proof.tie_bound import tie_bound
 _REMEMBERED = 256
 _FEWER = 3  # times as few switches make a looser problem worth a search
 _WITH_ISLANDS_US = 10e3
+_ROOT_US = 200  # for each switch: the work before a search has any bound
 _proofs_of = built_once(lambda _: OrderedDict[bytes, Proof]())
 
 
@@ -103,8 +104,8 @@ class PartSolver:
         least = cost_of(part, start, if_closed)
         target = least - spare
 
-        def wanted() -> bool:
-            gap = max(effort.near, effort.gap(effort.spent_us))
+        def wanted(after_us: float = 0.0) -> bool:
+            gap = max(effort.near, effort.gap(effort.spent_us + after_us))
             enough = min(least, target) - part.model.tie_cost - gap * size
             return gap < np.inf and bound < enough and time.monotonic() < effort.stop_at
 
@@ -124,6 +125,8 @@ class PartSolver:
             reduction = reduce_network(relaxed, self._contested)
             if relaxed is not part and _FEWER * len(reduction.free) > (~part.damage.frozen).sum():
                 continue
+            if bound > -np.inf and not wanted(_ROOT_US * len(reduction.free)):
+                break
             search = BranchAndCut(part, relaxed, reduction, if_closed, start, effort)
             start, slack, spent_us = search.minimise(max(least - target, 0), size)
             least, effort = cost_of(part, start, if_closed), effort._replace(spent_us=spent_us)
