@@ -54,7 +54,7 @@ def serve_load(
         if limits[0] >= 0:
             return Shedding(share, limits, prices), True
         gain = share  # none is negative now, so what meets its limits stays whole
-    return shed_load(tree, physics, scale, gain), False
+    return shed_load(tree, physics, scale, gain, -np.inf), False
 
 
 @kernel

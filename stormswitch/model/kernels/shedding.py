@@ -116,8 +116,11 @@ def _add_slack(
 
 
 @kernel
-def shed_load(tree: Tree, physics: Physics, scale: float, gain: Floats) -> Shedding:
-    """Maximise gain . share within the limits. Gains are by node."""
+def shed_load(tree: Tree, physics: Physics, scale: float, gain: Floats, least: float) -> Shedding:
+    """Maximise gain . share within the limits. Gains are by node.
+
+    It stops as soon as that falls below `least`, with limits that may still be broken.
+    """
     size = len(gain)
     share = np.empty(size, np.float64)
     largest = 1e-300
@@ -146,7 +149,10 @@ def shed_load(tree: Tree, physics: Physics, scale: float, gain: Floats) -> Shedd
         if leaving >= 0:
             variable, unit = table.basic[leaving], 1.0
         else:
-            limit = worst_limit(tree, physics, scale, share)
+            total = 0.0
+            for node in range(size):
+                total += gain[node] * share[node]
+            limit = worst_limit(tree, physics, scale, share) if total >= least else -1
             if limit < 0:
                 break
             if count == len(rows):

@@ -94,7 +94,7 @@ class LocalSearch:
         conducts = self._damage.conducting(closed)
         conducts[self._paired] &= conducts[self._held]
         conducts[self._held] = True
-        return Found(supply_of(self.search, conducts).cost, conducts)
+        return Found(supply_of(self.search, conducts, np.inf).cost, conducts)
 
     def _best_of(self, starts: Iterable[Flags]) -> Found:
         return min(map(self._costed, starts), key=lambda found: found.cost)
@@ -114,9 +114,7 @@ class LocalSearch:
         by_share = search._replace(physics=search.physics._replace(by_switch=False))
         relaxed = self._descend(by_share, start.conducts.copy())
         found = self._descend(search, relaxed.conducts)
-        if found.cost > relaxed.cost + self._least_saving or found.cost > start.cost:
-            found = min(self._descend(search, start.conducts), found, key=lambda found: found.cost)
-        return found
+        return self._descend(search, start.conducts) if found.cost > start.cost else found
 
 
 def positions(problem: Problem, conducts: Flags, if_closed: Floats, before: Flags) -> Flags:

@@ -16,7 +16,9 @@ from stormswitch.solvers.terms import AnchorTerm, ValueTerm
 
 SMALL_FEEDER_BUSES = 100  # one this small is always proved
 
-Anchor = tuple[Flags, float | Floats]  # positions, and the price of each switch that differs from them
+Anchor = tuple[
+    Flags, float | Floats
+]  # positions, and the price of each switch that differs from them
 
 
 class PathSearch:

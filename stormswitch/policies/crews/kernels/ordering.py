@@ -93,7 +93,7 @@ def _shed_cost(grid: Grid, paths: Paths, via: Ints, live: Floats, relief: float)
     gain = np.empty(len(tree.bus), np.float64)
     for node, bus in enumerate(tree.bus):
         gain[node] = grid.worth[bus] * max(relief - live[paths.area_of[bus]], 0.0)
-    share, cost = shed_load(tree, grid.physics, 1.0, gain).share, 0.0
+    share, cost = shed_load(tree, grid.physics, 1.0, gain, -np.inf).share, 0.0
     for node in range(len(gain)):
         cost += gain[node] * (1 - share[node])
     return cost

@@ -70,7 +70,7 @@ def serve(grid: Grid, tree: Tree) -> tuple[float, Shedding]:
     gain = energy_costs(tree, grid.physics, grid.fuel_per_kwh)
     for node in range(len(gain)):
         gain[node] = grid.worth[tree.bus[node]] - gain[node]
-    shedding, worth = shed_load(tree, grid.physics, 1.0, gain), 0.0
+    shedding, worth = shed_load(tree, grid.physics, 1.0, gain, -np.inf), 0.0
     for node in range(len(gain)):
         worth += gain[node] * shedding.share[node]
     return worth, shedding
