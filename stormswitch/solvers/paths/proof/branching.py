@@ -27,7 +27,7 @@ _SMALL_GAP, _WIDE_GAP = 0.0048, 0.019
 _MIDDLING_FEEDER_BUSES = 400
 # Cuts tail off at a fractional point, and branching then gains more.
 _CUT_ROUNDS, _CUT_ROUNDS_AT_ROOT = 3, 9
-_TAILED_OFF = 0.1  # a round has closed less than this share of the gap
+_SLOW_RISE, _LARGE_EXCESS = 0.1, 0.3  # shares of the gap in one round, and of a limit
 _WALKS_CUT_SHORT = 2  # in a row, and the paths are taken to be too many
 _IMPROVING_SHARE = 0.2
 _THINNED_ROUNDS = range(2, 20, 2)  # and no later, or what is dropped could come back for ever
@@ -159,12 +159,13 @@ class BranchAndCut:
             whole = is_whole(point)
             enough = self._enough()
             cutting = whole or (cost < enough and number <= cut_rounds)
-            cuts = self._relaxation.broken(point) if cutting else ()
+            cuts, excess = self._relaxation.broken(point) if cutting else ((), 0.0)
             if whole and not cuts and cost < self._least - self._crumb:
                 self._try(point)
             if bound >= self._enough():
                 break
-            tailed_off = not whole and abs(cost - before) < _TAILED_OFF * (enough - cost)
+            slow = abs(cost - before) < _SLOW_RISE * (enough - cost)
+            tailed_off = not whole and slow and excess < _LARGE_EXCESS
             if (tailed_off and cost - bound < enough - cost) or (pool is point.pool and not cuts):
                 pool = point.pool.changed(cuts=point.pool.cuts + cuts)  # for its branches
                 return bound, point._replace(pool=pool) if least > -np.inf else None

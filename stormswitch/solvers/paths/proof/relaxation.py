@@ -152,9 +152,9 @@ class Relaxation:
             (pool.names[spare[:paths]], groups.names[spare[paths:dark]], cut_names[slack]),
         )
 
-    def broken(self, point: Point) -> tuple[Cut, ...]:
-        """The cuts that a point breaks most."""
+    def broken(self, point: Point) -> tuple[tuple[Cut, ...], float]:
+        """The cuts that a point breaks most, and the worst excess as a share of its allowance."""
         paths = point.pool.paths
         cuts, excess = broken_cuts(paths, *self._loading, point.used[paths.path_of], point.served)
         worst = np.argsort(-excess, kind="stable")[:_CUTS_A_ROUND]
-        return point.pool.named(cuts, worst[excess[worst] > _BROKEN])
+        return point.pool.named(cuts, worst[excess[worst] > _BROKEN]), excess.max(initial=0)
