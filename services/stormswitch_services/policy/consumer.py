@@ -1,12 +1,14 @@
-"""Faust's consumer, changed where it has no setting: what it reads, and how it commits."""
+"""Faust's consumer, changed where it has no setting: where it runs, what it reads, its commits."""
 
+import asyncio
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 from faust.transport.drivers import aiokafka as driver
+from mode.utils.futures import maybe_async
 
 from stormswitch_services.common.batches import read_past_bad_batches
 
@@ -14,7 +16,27 @@ log = logging.getLogger(__name__)
 
 
 class _Thread(driver.AIOKafkaConsumerThread):
+    """It runs on the service's own loop, which no solver blocks.
+
+    A thread would keep up the heartbeats of a blocked loop, for a tenth more CPU at each event.
+    """
+
     logger = logging.getLogger("faust")
+
+    async def start(self) -> None:
+        self._thread_started.set()
+        self._thread_running = self.loop.create_future()
+        self._serving = asyncio.create_task(self._serve())
+        try:
+            await self._thread_running
+        finally:
+            self._thread_running = None
+
+    async def call_thread(self, fun: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+        return await maybe_async(fun(*args, **kwargs))
+
+    async def _gather_remaining_tasks(self) -> None:
+        """Faust would cancel every task on the loop."""
 
     def _create_worker_consumer(self, transport: Any) -> Any:
         consumer = super()._create_worker_consumer(transport)
@@ -40,7 +62,7 @@ class _Consumer(driver.Consumer):
     logger = logging.getLogger("faust")
 
     def _new_consumer_thread(self) -> Any:
-        return _Thread(self, loop=self.loop, beacon=self.beacon)
+        return _Thread(self, loop=self.loop, thread_loop=self.loop, beacon=self.beacon)
 
 
 class Transport(driver.Transport):

@@ -59,7 +59,7 @@ async def _answer(adviser: Adviser, publisher: kafka.Publisher, monitor: Monitor
     await adviser.solvers.at_full_strength()
     await warm_up_fallback()
     gc.freeze()  # or each full collection walks every imported object, and stalls an event
-    sys.setswitchinterval(0.0005)  # or each hop to Faust's consumer thread may wait 5 ms
+    sys.setswitchinterval(0.0005)  # or each step of an event may wait 5 ms for a new forecast
     dispatcher = Dispatcher(adviser, publisher)
     adviser.registry.on_change = adviser.switches.on_change = dispatcher.review
     adviser.switches.on_receipt = dispatcher.hear
