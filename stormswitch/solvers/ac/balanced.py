@@ -139,18 +139,26 @@ class AcFlow:
         ordered = sorted(active, key=lambda i: hops[near[i]])
         return [(int(i), head.get(section[near[i]])) for i in ordered]
 
+    def _flow(self, method: str) -> Any:
+        try:
+            output: Any = self._model.calculate_power_flow(
+                calculation_method=method,
+                error_tolerance=1e-6,
+                max_iterations=30,
+                output_component_types=_OUTPUTS,
+            )
+        except PowerGridError:
+            return None
+        return output if np.isfinite(output["node"]["u_pu"]).all() else None
+
     def _regulate(self, cascade: list[tuple[int, int | None]], first_tap: int) -> Any:
         taps = np.zeros(len(self._regulators), dtype=np.int64)
         taps[[i for i, _ in cascade]] = first_tap
         for _ in range(_MAX_TAP_ROUNDS):
             self._update("transformer", tap_pos=taps)
-            try:
-                output: Any = self._model.calculate_power_flow(
-                    error_tolerance=1e-6, max_iterations=30, output_component_types=_OUTPUTS
-                )
-            except PowerGridError:
-                return None
-            if not np.isfinite(output["node"]["u_pu"]).all():
+            # The first is quicker by a third, and the second converges nearer to collapse.
+            output = self._flow("iterative_current") or self._flow("newton_raphson")
+            if output is None:
                 return None
             moved = self._next_taps(cascade, taps, output["node"]["u_pu"])
             if np.array_equal(moved, taps):

@@ -94,6 +94,8 @@ class Pool:
         """With the same paths, so their tree is kept."""
         pool = replace(self, **changes)  # type: ignore[arg-type]
         vars(pool).update(ways=self.ways, paths=self.paths, node_names=self.node_names)
+        if "cuts" not in changes and "placed_cuts" in vars(self):
+            vars(pool)["placed_cuts"] = self.placed_cuts
         return pool
 
     def with_paths(self, parents: list[int], exits: list[int]) -> Self:

@@ -47,7 +47,7 @@ class Pricing:
         ends = network.ends[network.switch_lines[reduction.free]].ravel()
         price = scale * model.energy_price(period)
         fuel = np.append(np.zeros(len(network.ends) - len(price)), price)
-        self._fuel, self._whole = fuel.repeat(2), whole
+        self._fuel, self._whole, self._drawn = fuel.repeat(2), whole, drawn.T.copy()
         usable = usable_arcs(part.damage)
         safest = safest_paths(network.graph, network.graph.sources, usable, self._holds)
         worth = Worth(
@@ -66,10 +66,12 @@ class Pricing:
     def _tolled(self, tolls: Floats) -> Worth:
         """Under these tolls by arc, for a kW and a kvar."""
         tree, worth = self._whole, self._untolled
-        met = np.stack([sums_along(tree.up, np.append(row, 0)[tree.arc]) for row in tolls], axis=1)
-        met, signed = np.hstack([met, -met]), np.vstack([tolls, -tolls])
-        sure = worth.sure - (met * worth.loads).sum(axis=1)
-        return worth._replace(sure=sure, tolls=met, least_tolls=np.minimum(signed, 0).sum(axis=1))
+        per_kw, per_kvar = (sums_along(tree.up, np.append(row, 0)[tree.arc]) for row in tolls)
+        met, signed = np.array([per_kw, per_kvar, -per_kw, -per_kvar]), np.vstack([tolls, -tolls])
+        sure = worth.sure - per_kw * self._drawn[0] - per_kvar * self._drawn[1]
+        return worth._replace(
+            sure=sure, tolls=met.T.copy(), least_tolls=np.minimum(signed, 0).sum(axis=1)
+        )
 
     def _prices(self, pool: Pool, cut_prices: Floats) -> Prices:
         model = self._part.model
