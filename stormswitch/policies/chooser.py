@@ -96,13 +96,14 @@ class Chooser:
         If that fails its AC check, it is sought once more under tighter limits.
         """
         problem, checker, term = choice.problem, self.ac_checker, choice.term
-        bound, prove, cost = -np.inf, True, choice.objective(choice.point)
+        prove, cost = True, choice.objective(choice.point)
         for more in range(2):
             solution = _solved(solvers, problem, term, runner_up, prove)
             found = _checked(problem, solution, term, choice.energy)
+            if not more:  # a bound under tighter limits says nothing of this choice
+                choice = choice.with_bound(solution.bound)
             if choice.unchecked or _best([choice, found]) is choice:
-                return choice.with_bound(max(bound, solution.bound))
-            bound = max(bound, solution.bound)
+                break
             if checker is None or choice.ac_check is None:
                 return found
             if (done := _in_time(checker, problem, found.point, solvers.stop_at)) is None:
@@ -110,14 +111,16 @@ class Chooser:
             (check, result), tightenings = done, choice.ac_check.tightenings + more
             if check.within_limits:
                 check = check.model_copy(update={"tightenings": tightenings})
+                bound = max(choice.solution.bound, solution.bound)
                 return found._replace(ac_check=check).with_bound(bound)
             saving, model = cost - found.objective(found.point), problem.model
-            if more or tightenings == MAX_TIGHTENINGS or saving < _WORTH_A_SEARCH * abs(cost):
+            spent = more or tightenings == MAX_TIGHTENINGS or time.monotonic() >= solvers.stop_at
+            if spent or saving < _WORTH_A_SEARCH * abs(cost):
                 break
             scale, prove = model.scale[problem.period], saving > _WORTH_A_PROOF * abs(cost)
             physics = checker.tightened(model.physics, scale, found.point, result)
             problem = problem.under(model.limited_by(physics))
-        return choice.with_bound(bound)
+        return choice
 
     def _choose(
         self, problem: Problem, solvers: Solvers, runner_up: bool, earlier: Choice | None = None

@@ -15,10 +15,9 @@ from stormswitch.solvers.solution import Solution
 from stormswitch.solvers.terms import AnchorTerm, ValueTerm
 
 SMALL_FEEDER_BUSES = 100  # one this small is always proved
+_MERGED_SHARE = 0.8  # of the gap that is allowed
 
-Anchor = tuple[
-    Flags, float | Floats
-]  # positions, and the price of each switch that differs from them
+Anchor = tuple[Flags, float | Floats]  # positions, and the price of differing at a switch
 
 
 class PathSearch:
@@ -99,7 +98,8 @@ class PathSearch:
         anchors, values, prices = term.closed[order], term.values[order], price
         size = abs(min(self._total(c, term) for c in self._seen.values()) - term.least())
         # Where they differ by little, one proof with no price on the difference does for all.
-        if price * (differ := (anchors != anchors[0]).any(axis=0)).sum() < 0.8 * effort.near * size:
+        differ = (anchors != anchors[0]).any(axis=0)
+        if price * differ.sum() < _MERGED_SHARE * effort.near * size:
             anchors, values, prices = anchors[:1], np.array([term.least()]), price * ~differ
 
         def straying(closed: Flags, anchor: Flags) -> Floats:
