@@ -105,20 +105,23 @@ class PathSearch:
         def straying(closed: Flags, anchor: Flags) -> Floats:
             return (prices * (closed != anchor)).sum(axis=-1)
 
+        def by_way_of(anchor: Flags, closed: Flags) -> float:
+            return float(self._cost(closed) + straying(closed, anchor))
+
         floors = np.full(len(values), self._floor)  # by anchor, less its value
         for index, (anchor, value) in enumerate(zip(anchors, values, strict=True)):
             least = min(self._total(closed, term) for closed in self._seen.values())
             size = abs(least - term.least())
             if floors[index] + value >= least - problem.model.tie_cost - effort.near * size:
                 continue
-            closed = min(self._seen.values(), key=lambda c: self._cost(c) + straying(c, anchor))
-            spare, slack = self._cost(closed) + straying(closed, anchor) + value - least, 0.0
+            closed = min(self._seen.values(), key=lambda closed: by_way_of(anchor, closed))
+            spare, slack = by_way_of(anchor, closed) + value - least, 0.0
             if_closed = self._if_closed(1.0, (anchor, prices))
             for done, solver in enumerate(solvers):
                 share = max(spare - slack, 0) / (len(solvers) - done)
                 proof = solver.prove(if_closed, closed, share, size / len(solvers), effort)
                 closed, slack = proof.closed, slack + proof.slack
-            bound = self._cost(self._keep(closed)) + straying(closed, anchor) - slack
+            bound = by_way_of(anchor, self._keep(closed)) - slack
             floors = np.maximum(floors, bound - straying(anchors, anchor))
         return float((floors + values).min())
 
