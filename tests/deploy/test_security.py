@@ -119,9 +119,13 @@ def test_redis_refusals_are_explained(right, wrong, cause):
 
 def test_a_wrong_password_in_the_url_stays_out_of_a_services_log(right, tmp_path):
     url = right["redis"].replace("://", f"://:{WRONG_WORD}@")
-    with service("trainer", tmp_path, right | {"redis": url, "redis_password": ""}) as trainer:
-        wait_until(lambda: "password" in trainer.log(), "the refusal to be logged")
+    trainer = service("trainer", tmp_path, right | {"redis": url, "redis_password": ""}).launch()
+    try:
+        wait_until(lambda: "password" in trainer.log(), "the refusal to be logged", 180)
         assert trainer.metric("stormswitch_value_store_up") == 0
+        assert not trainer.is_ready()
+    finally:
+        trainer.stop()
     assert "s3cret" not in trainer.log()
 
 

@@ -15,6 +15,7 @@ from prometheus_client import CollectorRegistry, generate_latest
 from stormswitch.errors import InputError
 from stormswitch_schemas import Origin
 from stormswitch_services.common.logs import JsonFormatter, RepeatFilter
+from stormswitch_services.common.runtime import Monitor
 from stormswitch_services.common.settings import load_settings
 from stormswitch_services.common.worker_process import (
     CallFailedError,
@@ -25,6 +26,7 @@ from stormswitch_services.policy.handler import Terms, handle
 from stormswitch_services.policy.ledger import Ledger
 from stormswitch_services.policy.mailbox import Backlogs
 from stormswitch_services.policy.metrics import FeederGauges
+from stormswitch_services.trainer.worker import Trainer
 from tests.schemas.samples import TRANSFER, command, decision, event, ring
 
 
@@ -79,6 +81,13 @@ def test_a_worker_process_outlives_an_error_but_not_a_hang_or_an_exit():
         assert not hanging.alive and not dying.alive
 
     asyncio.run(work())
+
+
+def test_a_trainer_is_not_ready_before_redis_has_answered():
+    monitor = Monitor("trainer")
+    Trainer(load_settings(), None, None, monitor, lambda feeder: True)
+    assert not monitor.checks["store"]()
+    assert monitor.registry.get_sample_value("stormswitch_value_store_up") == 1  # so no alert yet
 
 
 def test_feeders_beyond_the_limit_share_one_label():

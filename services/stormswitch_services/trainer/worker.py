@@ -71,7 +71,7 @@ class Trainer:
         self._settings = settings
         self._owns = owns
         self._store = store
-        self._store_answers = True
+        self._store_answers: bool | None = None  # until it has been asked
         self._refused: set[str] = set()  # feeders whose values Redis will not take
         self._publisher = publisher
         self._queue: asyncio.Queue[str] = asyncio.Queue()
@@ -95,12 +95,12 @@ class Trainer:
         )
         store_up = metric(Gauge, "value_store_up", "Whether Redis answers, and takes new values.")
         store_up.set_function(self._store_works)
-        monitor.checks["store"] = self._store_works
+        monitor.checks["store"] = lambda: bool(self._store_answers) and self._store_works()
         waiting = metric(Gauge, "training_queue", "Feeders that wait for training or are in it.")
         waiting.set_function(lambda: len(self._claimed))
 
     def _store_works(self) -> bool:
-        return self._store_answers and not self._refused
+        return self._store_answers is not False and not self._refused
 
     def _consider(self, feeder: str) -> None:
         if feeder not in self._claimed and self._owns(feeder):
