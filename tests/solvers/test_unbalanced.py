@@ -141,9 +141,9 @@ def test_a_regulator_that_turned_or_was_about_to_starts_the_next_solve_as_normal
     for first, second in (("tie", "tie"), ("s1", "tie"), ("s1", "s1")):
         used, new = UnbalancedFlow(feeder), UnbalancedFlow(feeder)
         used.solve(~network.line_flags(["s1"]), share, 1.4)
-        used._engine.Solution.MaxControlIterations(rounds)  # as if its controls hunted
+        used._whole.engine.Solution.MaxControlIterations(rounds)  # as if its controls hunted
         used.solve(~network.line_flags([first]), share, 1.5)
-        used._engine.Solution.MaxControlIterations(100)
+        used._whole.engine.Solution.MaxControlIterations(100)
         after, alone = (f.solve(~network.line_flags([second]), share) for f in (used, new))
         np.testing.assert_allclose(after.voltage_pu, alone.voltage_pu, atol=1e-7)
 
@@ -203,7 +203,7 @@ def test_a_bad_circuit_is_refused_before_the_engine_sees_it(tmp_path, part, chan
 
 def test_the_engine_of_a_feeder_that_is_gone_is_used_again(tmp_path):
     feeder = imported(tmp_path, PAIR.format(km=1, amps=400)).feeder
-    assert len({id(UnbalancedFlow(feeder)._engine) for _ in range(3)}) == 1
+    assert len({id(UnbalancedFlow(feeder)._whole.engine) for _ in range(3)}) == 1
 
 
 def test_without_opendss_it_says_what_to_install_or_turn_off(tmp_path, monkeypatch):

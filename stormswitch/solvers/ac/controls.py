@@ -1,14 +1,14 @@
 """All that an OpenDSS solve leaves behind in its controls, and how to put it back."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from stormswitch.model.circuit import Element, ElementType
 from stormswitch.model.kernels import Flags, Floats
 from stormswitch.solvers.ac.commands import element_names
-from stormswitch.solvers.ac.completion import Completed
 
 HOLDS_VOLTAGE = 3  # OpenDSS's model of such a generator
 _THRESHOLD_KW = 100.0  # of reverse power, by default
@@ -18,17 +18,26 @@ _DAMPING = 10
 _KVAR_LIMITS = ("maxkvar", "minkvar")
 
 
+class Positions(NamedTuple):
+    """Each in the order of the circuit's elements."""
+
+    taps: list[float]
+    steps: list[list[int]]  # of each capacitor
+    kvar: list[float]  # of each generator that holds its voltage
+
+
 class Controls:
     """Made once the normal state is solved. Each solve starts there, whatever came before."""
 
-    def __init__(self, engine: Any, circuit: Completed) -> None:
-        self._engine, self._elements = engine, circuit.elements
-        self._names = element_names(circuit.types, circuit.elements)
+    def __init__(
+        self, engine: Any, shared: Sequence[ElementType], elements: Sequence[Element]
+    ) -> None:
+        self._engine, self._elements = engine, elements
+        self._names = element_names(shared, elements)
         self._windings = [(each.Transformer(), each.TapWinding()) for each in engine.RegControls]
-        self._taps = [changer.Tap() for changer in self._tap_changers()]
-        self._steps = [(each.Name(), each.States()) for each in engine.Capacitors]
-        self._controls = [i for i, e in enumerate(circuit.elements) if e.acts_on is not None]
-        types = [circuit.types[element.type] for element in circuit.elements]
+        self._capacitors = [each.Name() for each in engine.Capacitors]
+        self._controls = [i for i, e in enumerate(elements) if e.acts_on is not None]
+        types = [shared[element.type] for element in elements]
         self._reversible = {
             index: types[index]
             for index in self._controls
@@ -43,7 +52,20 @@ class Controls:
             for index, own in enumerate(types)
             if own.kind == "generator" and own.count("model") == HOLDS_VOLTAGE
         }
-        self._kvar = {index: -self._powers(index)[:, 1].sum() for index in self.voltage_holders}
+        self.normal = self.positions()
+
+    def positions(self) -> Positions:
+        """Where they stand after a solve."""
+        return Positions(
+            [changer.Tap() for changer in self._tap_changers()],
+            [bank.States().tolist() for bank in self._banks()],
+            [-self._powers(index)[:, 1].sum() for index in self.voltage_holders],
+        )
+
+    def _banks(self) -> Iterator[Any]:
+        for name in self._capacitors:
+            self._engine.Capacitors.Name(name)
+            yield self._engine.Capacitors
 
     def _tap_changers(self) -> Iterator[Any]:
         """Each as the engine's active winding. A tap set through its control rebuilds every bus."""
@@ -88,32 +110,34 @@ class Controls:
                 engine.CtrlQueue.DoAllQueue()
             self._set_thresholds(self._threshold_kw)
 
-    def restore(self, live: Flags, factor: Any, damped: bool) -> None:
-        """A control that is not `live` is switched off: it would only hunt for a voltage."""
-        engine = self._engine
+    def restore(self, live: Flags, factor: Any, damped: bool, held: Positions | None) -> None:
+        """To their normal positions, or to those that are `held`.
+
+        A control that is not `live` is switched off: it would only hunt for a voltage.
+        """
+        engine, positions = self._engine, held or self.normal
         for index in self._controls:
             engine.Circuit.SetActiveElement(self._names[index])
             engine.CktElement.Enabled(True)
-        for changer, tap in zip(self._tap_changers(), self._taps, strict=True):
+        for changer, tap in zip(self._tap_changers(), positions.taps, strict=True):
             changer.Tap(tap)
         for control in chain(engine.RegControls, engine.CapControls):
             control.Reset()
-        for name, steps in self._steps:
-            engine.Capacitors.Name(name)
-            on = factor[int(name)] >= 0.5
-            engine.Capacitors.States(steps if on else 0 * steps)
-            (engine.CktElement.Close if on and steps.any() else engine.CktElement.Open)(1, 0)
+        for bank, steps in zip(self._banks(), positions.steps, strict=True):
+            on = factor[int(bank.Name())] >= 0.5
+            bank.States(steps if on else [0] * len(steps))
+            (engine.CktElement.Close if on and any(steps) else engine.CktElement.Open)(1, 0)
         for index in self._controls:
             moved = self._elements[index].acts_on
             if not live[moved] or factor[moved] < 0.5:
                 engine.Circuit.SetActiveElement(self._names[index])
                 engine.CktElement.Enabled(False)
-        for index, own in self.voltage_holders.items():
+        for (index, own), kvar in zip(self.voltage_holders.items(), positions.kvar, strict=True):
             share = factor[index] * live[index]
-            kw, kvar = (self._elements[index].kw or 0.0) * share, self._kvar[index] * share
+            kw = (self._elements[index].kw or 0.0) * share
             limits = " ".join(f"{k}={v}" for k, v in own.settings.items() if k in _KVAR_LIMITS)
             pace = own.number("pvfactor", _PV_FACTOR) / (_DAMPING if damped else 1)
             engine.Text.Command(
-                f"edit generator.{index} kw={kw} kvar={kvar} {limits} pvfactor={pace}"
-                f" model={HOLDS_VOLTAGE if share else 1}"
+                f"edit generator.{index} kw={kw} kvar={kvar if held else kvar * share} {limits}"
+                f" pvfactor={pace} model={HOLDS_VOLTAGE if share and not held else 1}"
             )

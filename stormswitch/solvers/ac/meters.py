@@ -1,25 +1,24 @@
 """Reads a solved OpenDSS circuit by the feeder's buses and lines."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from stormswitch.model.feeder import Feeder
 from stormswitch.model.kernels import Flags
 from stormswitch.model.network import network_of
-from stormswitch.solvers.ac.commands import element_names
 from stormswitch.solvers.ac.completion import Completed
+from stormswitch.solvers.ac.loaded import LoadedCircuit
 from stormswitch.solvers.ac.result import AcResult, generator_loading
 
 
 class Meters:
     """Knows where the engine keeps each phase's voltage and each line's current."""
 
-    def __init__(self, engine: Any, feeder: Feeder, circuit: Completed) -> None:
-        self._engine, self._units = engine, feeder.generators
-        network, names = network_of(feeder), element_names(circuit.types, circuit.elements)
-        place = {name.lower(): node for node, name in enumerate(engine.Circuit.YNodeOrder(), 1)}
+    def __init__(self, loaded: LoadedCircuit, feeder: Feeder, circuit: Completed) -> None:
+        self._engine = engine = loaded.engine
+        self._loaded, self._units = loaded, feeder.generators
+        network, names, place = network_of(feeder), loaded.names, loaded.nodes
         pairs, volts = [], []
         for bus in circuit.buses.values():
             nodes = [place.get(f"{circuit.addresses[bus.id]}.{node}", 0) for node in bus.nodes]
@@ -52,8 +51,9 @@ class Meters:
         self._line, self._element = np.array(rated, np.int64).reshape(-1, 2).T
         self._rated_amps = np.array(amps)
 
-    def read(self, volts: Any, conducting: Flags, energised: Flags) -> AcResult:
+    def read(self, conducting: Flags, energised: Flags) -> AcResult:
         """A phase that is dead on an energised bus reads as 0 pu."""
+        volts = self._loaded.volts()
         pu = abs(volts[self._node] - volts[self._other_node]) / self._base_volts
         lowest, highest = np.full((2, len(energised)), np.nan)
         np.fmin.at(lowest, self._bus, pu)

@@ -1,0 +1,152 @@
+"""A circuit that stays loaded in OpenDSS, and is solved in one state after another."""
+
+import math
+import time
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stormswitch.model.circuit import Circuit, Element, ElementType
+from stormswitch.model.kernels import Flags, Floats
+from stormswitch.solvers.ac.commands import commands, element_names
+from stormswitch.solvers.ac.controls import Controls, Positions
+from stormswitch.solvers.ac.engine import WHOLE_MATRIX
+
+_LIMITS = "maxiterations=100 maxcontroliter=200"  # regulators in series can need over 170 rounds
+_REUSE_FACTORISATION = 2  # its ordering only, so that a result does not depend on the one before
+
+
+class Conditions(NamedTuple):
+    """A state of a circuit. Arrays are by element."""
+
+    closed: Flags
+    live: Flags
+    factor: Floats  # on its power; a capacitor is off below a half
+    scale: float = 1.0  # on the loads alone
+
+
+class LoadedCircuit:
+    """Each solve changes only what differs from the last, and starts from the normal state."""
+
+    def __init__(
+        self,
+        engine: Any,
+        circuit: Circuit,
+        types: Sequence[ElementType],
+        elements: Sequence[Element],
+        levels_kv: Collection[float],
+    ) -> None:
+        """`circuit` gives the frequency and whether controls act. `start` must follow."""
+        self.engine, self.types, self.elements = engine, types, elements
+        self.names = element_names(types, elements)
+        self._closed, self._factor = np.ones(len(elements), bool), np.ones(len(elements))
+        self._has_power = np.array([element.kw is not None for element in elements], bool)
+        engine.Text.Command(f"set defaultbasefrequency={circuit.frequency_hz}")
+        engine.Text.Commands(["new circuit.check", *commands(types, elements)])
+        engine.Text.Command(f"set {_LIMITS} controlmode={'static' if circuit.controls else 'off'}")
+        # With no base, a node's change is judged against itself, and a dark one never settles.
+        engine.Text.Commands([f"set voltagebases={sorted(levels_kv)}", "calcvoltagebases"])
+        self.nodes = {name.lower(): n for n, name in enumerate(engine.Circuit.YNodeOrder(), 1)}
+
+    def start(self, normal: Conditions) -> None:
+        """Solve the normal state."""
+        self.normal = normal
+        self._switch(normal.closed)
+        self._set_power(normal.factor)
+        with suppress(self.engine.DSSException):  # its controls never came to rest
+            self.engine.Solution.Solve()
+        self.engine.YMatrix.SolverOptions(_REUSE_FACTORISATION)
+        self.controls = Controls(self.engine, self.types, self.elements)
+        self.normal_volts = self.volts().copy()
+
+    @contextmanager
+    def settled(self, state: Conditions, stop_at: float) -> Iterator[bool]:
+        """With the controls moved from their normal positions; False if they never came to rest."""
+        # A generator that holds its voltage can keep OpenDSS from converging on a weak supply.
+        holding = bool(state.live[list(self.controls.voltage_holders)].any())
+        for damped in (False, True)[: 1 + holding]:
+            self._set_up(state, damped)
+            at_rest = False
+            try:
+                at_rest = self._comes_to_rest(stop_at)
+                if self.solved() or damped == holding:  # damping does not stop controls hunting
+                    yield at_rest
+                    return
+            finally:
+                self._recover()
+                self.controls.face_as_normal(at_rest, state.live)
+
+    def solve_at(self, state: Conditions, positions: Positions) -> bool:
+        """One power flow, with the controls held still. False if it does not converge."""
+        self._set_up(state, held=positions)
+        self.engine.Solution.InitSnap()
+        self.engine.Solution.SolveNoControl()
+        solved = self.solved()
+        self._recover()
+        return solved
+
+    def volts(self) -> Any:
+        """The engine's own vector, by node. The first is the ground."""
+        size = 16 * (self.engine.Circuit.NumNodes() + 1)
+        memory = self.engine.dss_ffi.buffer(self.engine.YMatrix.VVector(), size)
+        return np.frombuffer(memory, complex)
+
+    def solved(self) -> bool:
+        """Whether the last power flow converged."""
+        return self.engine.Solution.Converged() and math.isfinite(abs(self.volts()).sum())
+
+    def _recover(self) -> None:
+        """No control could be set right by voltages that are not numbers."""
+        if not np.isfinite(self.volts()).all():
+            self._set_up(self.normal)
+            self.engine.Solution.SolveNoControl()
+
+    def _set_up(
+        self, state: Conditions, damped: bool = False, held: Positions | None = None
+    ) -> None:
+        solution, matrix = self.engine.Solution, self.engine.YMatrix
+        solution.LoadMult(1.0)
+        self._switch(state.closed)
+        self._set_power(state.factor)
+        self.controls.restore(state.live, state.factor, damped, held)
+        solution.BuildYMatrix(WHOLE_MATRIX, False)
+        solution.LoadMult(state.scale)
+        # Dark nodes start at 0, or their loads and generators would keep each other ringing.
+        matrix.ZeroInjCurr()
+        matrix.GetSourceInjCurrents()
+        matrix.SolveSystem()
+        volts = self.volts()
+        normally_live = abs(self.normal_volts) > 1
+        volts[:] = np.where((abs(volts) > 1) & normally_live, self.normal_volts, volts)
+
+    def _switch(self, closed: Flags) -> None:
+        element = self.engine.CktElement
+        for index in np.flatnonzero(closed != self._closed).tolist():
+            self.engine.Circuit.SetActiveElement(self.names[index])
+            (element.Close if closed[index] else element.Open)(1, 0)
+        self._closed = closed
+
+    def _set_power(self, factor: Floats) -> None:
+        for index in np.flatnonzero((factor != self._factor) & self._has_power).tolist():
+            element = self.elements[index]
+            kw, kvar = ((power or 0.0) * factor[index] for power in (element.kw, element.kvar))
+            self.engine.Text.Command(f"edit {self.names[index]} kw={kw} kvar={kvar}")
+        self._factor = factor
+
+    def _comes_to_rest(self, stop_at: float) -> bool:
+        """OpenDSS's own loop of power flows and controls, but one that can be left early."""
+        solution = self.engine.Solution
+        solution.InitSnap()
+        for number in range(1, solution.MaxControlIterations()):
+            solution.ControlIterations(number)
+            solution.SolveNoControl()
+            if not self.solved():
+                break
+            solution.CheckControls()
+            if solution.ControlActionsDone():
+                return True
+            if time.monotonic() > stop_at:
+                raise TimeoutError
+        return False
