@@ -166,6 +166,18 @@ def test_it_follows_the_storm_s_load_scale_and_edits_to_the_case(tmp_path):
     )
 
 
+@pytest.mark.parametrize("scales", [(2, 0.5), (0.5, 1, 2)])
+@pytest.mark.parametrize("model", [1, 3])
+def test_the_load_scale_counts_beside_a_generator_of_any_kind(tmp_path, model, scales):
+    unit = f"New Generator.g bus1=e kv=12.47 kw=100 model={model} maxkvar=40 minkvar=-40 vpu=1.04"
+    feeder = imported(tmp_path, PAIR.format(km=6, amps=400) + unit).feeder
+    flow, share = UnbalancedFlow(feeder), np.ones(len(feeder.buses))
+    for scale in scales:
+        _, pu = carried_out(tmp_path / "master.dss", more=f"set loadmult={scale}")
+        result = flow.solve(~network_of(feeder).line_flags(["tie"]), share, scale)
+        assert np.nanmin(result.voltage_pu) == pytest.approx(pu.min(), abs=2e-4)
+
+
 def test_it_needs_nothing_but_the_case_and_no_id_reaches_the_engine(tmp_path):
     feeder = imported(tmp_path, PAIR.format(km=1, amps=400)).feeder
     (tmp_path / "master.dss").unlink()

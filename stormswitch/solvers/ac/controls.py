@@ -18,6 +18,11 @@ _DAMPING = 10
 _KVAR_LIMITS = ("maxkvar", "minkvar")
 
 
+def holds_voltage(own: ElementType) -> bool:
+    """Whether it is a generator that moves its kvar to do so."""
+    return own.kind == "generator" and own.count("model") == HOLDS_VOLTAGE
+
+
 class Positions(NamedTuple):
     """Each in the order of the circuit's elements."""
 
@@ -47,11 +52,7 @@ class Controls:
             [own.number("revthreshold", _THRESHOLD_KW) for own in self._reversible.values()]
         )
         self._normal_way = np.where(self._forward_kw() < -self._threshold_kw, -1, 1)
-        self.voltage_holders = {
-            index: own
-            for index, own in enumerate(types)
-            if own.kind == "generator" and own.count("model") == HOLDS_VOLTAGE
-        }
+        self.voltage_holders = {i: own for i, own in enumerate(types) if holds_voltage(own)}
         self.normal = self.positions()
 
     def positions(self) -> Positions:

@@ -2,13 +2,13 @@
 
 import math
 import time
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from stormswitch.model.circuit import Circuit, Element, ElementType
+from stormswitch.model.circuit import Element, ElementType
 from stormswitch.model.kernels import Flags, Floats
 from stormswitch.solvers.ac.commands import commands, element_names
 from stormswitch.solvers.ac.controls import Controls, Positions
@@ -16,6 +16,14 @@ from stormswitch.solvers.ac.engine import WHOLE_MATRIX
 
 _LIMITS = "maxiterations=100 maxcontroliter=200"  # regulators in series can need over 170 rounds
 _REUSE_FACTORISATION = 2  # its ordering only, so that a result does not depend on the one before
+
+
+class Options(NamedTuple):
+    """What holds for a circuit as a whole."""
+
+    frequency_hz: float
+    controls: bool
+    levels_kv: list[float]
 
 
 class Conditions(NamedTuple):
@@ -33,21 +41,20 @@ class LoadedCircuit:
     def __init__(
         self,
         engine: Any,
-        circuit: Circuit,
         types: Sequence[ElementType],
         elements: Sequence[Element],
-        levels_kv: Collection[float],
+        options: Options,
     ) -> None:
-        """`circuit` gives the frequency and whether controls act. `start` must follow."""
-        self.engine, self.types, self.elements = engine, types, elements
+        """`start` must follow."""
+        self.engine, self.types, self.elements, self.options = engine, types, elements, options
         self.names = element_names(types, elements)
         self._closed, self._factor = np.ones(len(elements), bool), np.ones(len(elements))
         self._has_power = np.array([element.kw is not None for element in elements], bool)
-        engine.Text.Command(f"set defaultbasefrequency={circuit.frequency_hz}")
+        engine.Text.Command(f"set defaultbasefrequency={options.frequency_hz}")
         engine.Text.Commands(["new circuit.check", *commands(types, elements)])
-        engine.Text.Command(f"set {_LIMITS} controlmode={'static' if circuit.controls else 'off'}")
+        engine.Text.Command(f"set {_LIMITS} controlmode={'static' if options.controls else 'off'}")
         # With no base, a node's change is judged against itself, and a dark one never settles.
-        engine.Text.Commands([f"set voltagebases={sorted(levels_kv)}", "calcvoltagebases"])
+        engine.Text.Commands([f"set voltagebases={options.levels_kv}", "calcvoltagebases"])
         self.nodes = {name.lower(): n for n, name in enumerate(engine.Circuit.YNodeOrder(), 1)}
 
     def start(self, normal: Conditions) -> None:
@@ -82,10 +89,22 @@ class LoadedCircuit:
         """One power flow, with the controls held still. False if it does not converge."""
         self._set_up(state, held=positions)
         self.engine.Solution.InitSnap()
-        self.engine.Solution.SolveNoControl()
-        solved = self.solved()
-        self._recover()
-        return solved
+        return self._flows()
+
+    def move_to(self, state: Conditions, positions: Positions) -> bool:
+        """Likewise, but on from the last power flow, which was of the same state."""
+        self.controls.restore(state.live, state.factor, False, positions)
+        return self._flows()
+
+    def element(self, index: int) -> Any:
+        """As the engine's active element."""
+        self.engine.Circuit.SetActiveElement(self.names[index])
+        return self.engine.CktElement
+
+    def base_kv(self, node: str) -> float:
+        """To the ground."""
+        self.engine.Circuit.SetActiveBus(node.partition(".")[0])
+        return self.engine.Bus.kVBase()
 
     def volts(self) -> Any:
         """The engine's own vector, by node. The first is the ground."""
@@ -97,6 +116,12 @@ class LoadedCircuit:
         """Whether the last power flow converged."""
         return self.engine.Solution.Converged() and math.isfinite(abs(self.volts()).sum())
 
+    def _flows(self) -> bool:
+        self.engine.Solution.SolveNoControl()
+        solved = self.solved()
+        self._recover()
+        return solved
+
     def _recover(self) -> None:
         """No control could be set right by voltages that are not numbers."""
         if not np.isfinite(self.volts()).all():
@@ -107,12 +132,13 @@ class LoadedCircuit:
         self, state: Conditions, damped: bool = False, held: Positions | None = None
     ) -> None:
         solution, matrix = self.engine.Solution, self.engine.YMatrix
-        solution.LoadMult(1.0)
+        # Before the matrix is built: a generator that holds its voltage has the loads' own
+        # admittances worked out again but not the matrix, which would cancel a later scale.
+        solution.LoadMult(state.scale)
         self._switch(state.closed)
         self._set_power(state.factor)
         self.controls.restore(state.live, state.factor, damped, held)
         solution.BuildYMatrix(WHOLE_MATRIX, False)
-        solution.LoadMult(state.scale)
         # Dark nodes start at 0, or their loads and generators would keep each other ringing.
         matrix.ZeroInjCurr()
         matrix.GetSourceInjCurrents()
@@ -122,9 +148,8 @@ class LoadedCircuit:
         volts[:] = np.where((abs(volts) > 1) & normally_live, self.normal_volts, volts)
 
     def _switch(self, closed: Flags) -> None:
-        element = self.engine.CktElement
         for index in np.flatnonzero(closed != self._closed).tolist():
-            self.engine.Circuit.SetActiveElement(self.names[index])
+            element = self.element(index)
             (element.Close if closed[index] else element.Open)(1, 0)
         self._closed = closed
 

@@ -27,6 +27,11 @@ class AcResult:
         unknown = np.full(buses, np.nan)
         return cls(False, unknown, unknown, unknown, np.zeros(lines))
 
+    def margin(self, v_min_pu: float, v_max_pu: float) -> float:
+        """To the nearest limit, in pu of voltage or of a rating. Negative if that is broken."""
+        low_pu, high_pu = np.nanmin(self.voltage_pu), np.nanmax(self.highest_pu)
+        return min(low_pu - v_min_pu, v_max_pu - high_pu, 1 - self.loading.max(initial=0))
+
 
 def generator_loading(unit: Generator, output_kva: complex) -> float:
     """Its output, losses included, over its rating in kW or in kVA, whichever is nearer."""

@@ -13,9 +13,10 @@ from stormswitch.model.kernels.trees import label_blocks
 from stormswitch.model.network import built_once, network_of
 from stormswitch.solvers.ac.completion import Completed
 from stormswitch.solvers.ac.engine import engine_for
-from stormswitch.solvers.ac.loaded import Conditions, LoadedCircuit
+from stormswitch.solvers.ac.equivalent import equivalent_of
+from stormswitch.solvers.ac.loaded import Conditions, LoadedCircuit, Options
 from stormswitch.solvers.ac.meters import Meters
-from stormswitch.solvers.ac.result import AcResult
+from stormswitch.solvers.ac.result import LOADING_TOLERANCE, AcResult
 
 _SECONDARY_KV = 0.208
 _RESULTS_KEPT = 64
@@ -29,6 +30,7 @@ class UnbalancedFlow:
         engine = engine_for(
             self, f"Unless it is turned off, the unbalanced AC check of feeder {feeder.name!r}"
         )
+        self._limits_pu = feeder.v_min_pu, feeder.v_max_pu
         self._network = network = network_of(feeder)
         circuit = Completed(feeder, feeder.circuit)
         elements = circuit.elements
@@ -44,11 +46,13 @@ class UnbalancedFlow:
         self._results: OrderedDict[tuple[bytes, bytes, float], AcResult] = OrderedDict()
         self._lock = threading.Lock()
         levels_kv = {bus.kv for bus in circuit.buses.values()} | {_SECONDARY_KV}
+        options = Options(feeder.circuit.frequency_hz, feeder.circuit.controls, sorted(levels_kv))
         everywhere = np.ones(len(network.bus_ids), bool)
         try:
-            self._whole = LoadedCircuit(engine, feeder.circuit, circuit.types, elements, levels_kv)
+            self._whole = LoadedCircuit(engine, circuit.types, elements, options)
             self._whole.start(self._conditions(self._normal, everywhere, 1.0 * everywhere, 1.0))
             self._meters = Meters(self._whole, feeder, circuit)
+            self._equivalent = equivalent_of(self._whole)
         except engine.DSSException as error:
             cause = " ".join(str(error.args[-1]).split())[:300]
             raise InputError(f"feeder {feeder.name!r}", f"circuit: OpenDSS says: {cause}") from None
@@ -88,9 +92,19 @@ class UnbalancedFlow:
         self, conducting: Flags, energised: Flags, share: Floats, scale: float, stop_at: float
     ) -> AcResult:
         state = self._conditions(conducting, energised, share, scale)
+        # An equivalent's taps may end a step or two off, so it can fail a state but never pass one.
+        for outcome in self._equivalent.outcomes(state, stop_at) if self._equivalent else ():
+            result = self._result(outcome.at_rest, conducting, energised)
+            if result.converged and result.margin(*self._limits_pu) >= -LOADING_TOLERANCE:
+                break
+            if outcome.final:
+                return result
         with self._whole.settled(state, stop_at) as at_rest:
-            if at_rest:
-                return self._meters.read(conducting, energised)
+            return self._result(at_rest, conducting, energised)
+
+    def _result(self, at_rest: bool, conducting: Flags, energised: Flags) -> AcResult:
+        if at_rest:
+            return self._meters.read(conducting, energised)
         return AcResult.diverged(len(energised), len(conducting))
 
 
