@@ -210,3 +210,20 @@ def test_a_bound_under_tighter_limits_is_not_given_to_the_choice_that_stands(mon
     twice = policy.decide(state)
     assert len(calls) == 3
     assert (twice.period_cost, twice.gap) == (once.period_cost, close(once.gap))
+
+
+def test_past_the_deadline_a_better_answer_that_fails_is_not_sought_again(monkeypatch):
+    policy, state = found_only_by_the_proof("3-4", monkeypatch)
+    with patch.object(chooser, "_WORTH_A_SEARCH", np.inf):
+        once = policy.decide(state)
+    check, solved, calls = chooser._in_time, chooser._solved, []
+
+    def second_ends_late(*given):
+        if len(calls) == 1:
+            calls[0].stop_at = 0.0
+        return check(*given)
+
+    monkeypatch.setattr(chooser, "_in_time", second_ends_late)
+    monkeypatch.setattr(chooser, "_solved", lambda *given: calls.append(given[0]) or solved(*given))
+    assert policy.decide(state).period_cost == once.period_cost
+    assert len(calls) == 1
