@@ -6,6 +6,7 @@ is slow, so only a few of its storms are timed, and the rest is scaled from them
 """
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 from benchmarks.real_cases import DATA
 from benchmarks.released import python
@@ -61,6 +62,9 @@ def main() -> None:
         show("times less, with the recovery added", before_s / now_s, least=5)
     show(f"{FULL_STORMS} storms on one core", one["wall_s"], "s")
     show("times as fast on two, with the same results", one["wall_s"] / two["wall_s"], least=2)
+    with ThreadPoolExecutor(2) as threads:
+        apart_s = max(run["wall_s"] for run in threads.map(replay, [FULL_STORMS] * 2, [1, 1]))
+    show("what this host's two cores give two separate replays", 2 * one["wall_s"] / apart_s)
 
 
 if __name__ == "__main__":

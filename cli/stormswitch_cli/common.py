@@ -7,16 +7,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from stormswitch.errors import InputError
 from stormswitch.examples import EXAMPLES, example
 from stormswitch.model.case import Case, load_case
 from stormswitch.policies.values import Values
+
+if TYPE_CHECKING:  # `decide` prints only JSON, and should not wait for Rich
+    from rich.console import Console
 
 
 class PolicyChoice(StrEnum):
@@ -112,8 +113,10 @@ def refuse_overwriting(output: Path | None, *inputs: str | Path | None) -> None:
             raise InputError(output, "is an input of this command; choose another name")
 
 
-def console(stderr: bool = False) -> Console:
+def console(stderr: bool = False) -> "Console":
     """Markup is off, because names from users' files are text."""
+    from rich.console import Console
+
     piped = not (sys.stderr if stderr else sys.stdout).isatty()
     width = 140 if piped else None
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
@@ -127,6 +130,8 @@ def print_json(data: Any) -> None:
 @contextmanager
 def progress_bar(title: str, quiet: bool = False) -> Iterator[Callable[[int, int], None]]:
     """A bar on standard error, moved by calling `advance(done, total)`."""
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),

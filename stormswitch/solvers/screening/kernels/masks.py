@@ -8,6 +8,7 @@ from stormswitch.model.kernels import Floats, Ints, kernel
 @kernel
 def count_bits(mask: int) -> int:
     """For masks of up to 32 bits. LLVM turns this into one instruction."""
+    mask = int(mask)  # uncompiled, Python's integers are several times as quick as NumPy's
     mask -= (mask >> 1) & 0x55555555
     mask = (mask & 0x33333333) + ((mask >> 2) & 0x33333333)
     return ((((mask + (mask >> 4)) & 0x0F0F0F0F) * 0x01010101) >> 24) & 0xFF
@@ -50,9 +51,9 @@ def envelope_at(points: Ints, masks: Ints, values: Floats, frozen: int, step: fl
     for point in range(len(points)):
         least[point] = np.inf
     for index in range(len(masks)):
-        mask, value = masks[index], values[index]
+        mask, value = int(masks[index]), float(values[index])
         for point in range(len(points)):
-            moved = points[point] ^ mask
+            moved = int(points[point]) ^ mask
             cost = np.inf if moved & frozen else value + step * count_bits(moved)
             least[point] = min(least[point], cost)
     return least
