@@ -1,5 +1,7 @@
 """`stormswitch decide`."""
 
+import atexit
+import gc
 import json
 import sys
 import time
@@ -55,6 +57,7 @@ def decide(
     """
     from stormswitch.policies.policy import Policy, warm_up
 
+    atexit.register(gc.freeze)  # the last collection would take a tenth of a second
     loaded = open_case(case)
     trained = open_values(values, loaded)
     with interpreted():  # this only labels the zones
