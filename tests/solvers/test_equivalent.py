@@ -103,6 +103,7 @@ def test_controls_that_hunt_fail_the_check_with_or_without_it(tmp_path):
     quick, plain = flows(feeder)
     (ours, rounds), theirs = with_rounds_counted(quick, *state), plain.solve(*state)
     assert (ours.converged, theirs.converged, rounds) == (False, False, 0)
+    assert np.isfinite([np.nanmin(ours.voltage_pu), np.nanmin(theirs.voltage_pu)]).all()
     assert plain._whole.engine.Solution.ControlIterations() == 199
     np.testing.assert_allclose(quick.normal().voltage_pu, plain.normal().voltage_pu)
 

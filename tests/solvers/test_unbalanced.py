@@ -3,6 +3,7 @@
 import json
 import random
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from stormswitch.model.observation import problem_of
 from stormswitch.policies import chooser
 from stormswitch.policies.describe import describe
 from stormswitch.readers.feeders import import_feeder
+from stormswitch.solvers.ac.check import AcChecker
 from stormswitch.solvers.ac.commands import commands
 from stormswitch.solvers.ac.completion import Completed
 from stormswitch.solvers.ac.tightening import Tightening
@@ -111,6 +113,29 @@ def test_advice_avoids_such_a_regulator(tmp_path):
     script = REGULATED.format(more="").replace("s2 b b2", "s2 r2 r").replace("[b2 r]", "[b r2]")
     decision = decide(imported(tmp_path, script, v_min_pu=0.95).feeder, "l1")
     assert (decision.served_kw, decision.alarms) == (500, ())
+
+
+@pytest.mark.parametrize(
+    ("shows_where", "rounds_left", "both_cut"),
+    [(True, 3, False), (True, 0, True), (False, 3, True)],
+)
+def test_of_two_transfers_the_sound_one_is_kept_if_hunting_controls_show_the_other(
+    tmp_path, shows_where, rounds_left, both_cut
+):
+    sound = "New Line.l4 sub f linecode=oh length=1\nNew Line.s3 f g switch=yes\n"
+    sound += "New Line.tie2 sub g switch=yes\nOpen Line.tie2 1\nNew Load.g bus1=g kw=400"
+    feeder = imported(tmp_path, REGULATED.format(more="") + sound, v_min_pu=0.95).feeder
+    policy, network = policy_of(feeder), network_of(feeder)
+    problem, checker = problem_of(policy.case, state_of(feeder, "l1", "l4")), AcChecker(feeder)
+    point = problem.operate(network.closed(["s1", "s3"]))
+    _, ran_away = checker.check(problem, point)
+    result = replace(ran_away, converged=False)
+    if not shows_where:
+        result = result.diverged(len(result.voltage_pu), len(result.loading))
+    physics = problem.model.physics
+    tighter = checker.tightened(physics, 1.0, point, result, rounds_left)
+    assert (tighter.rating_kva < physics.rating_kva).any()
+    assert (tighter.rating_kva[network.line_index["tie2"]] < 300) == both_cut
 
 
 def test_a_result_does_not_depend_on_those_before_it(tmp_path):

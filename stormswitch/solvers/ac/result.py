@@ -14,7 +14,10 @@ LOADING_TOLERANCE = 1e-3
 
 @dataclass(frozen=True)
 class AcResult:
-    """Arrays are in the network's order. Without convergence, no voltage or loading is known."""
+    """Arrays are in the network's order.
+
+    Without convergence no voltage or loading is known, or if the controls hunt, only their last.
+    """
 
     converged: bool
     voltage_pu: Floats  # on the lowest phase; NaN where dark

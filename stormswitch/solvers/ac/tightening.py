@@ -57,21 +57,19 @@ class Tightening:
         low = self._lowest_pu < feeder.v_min_pu - VOLTAGE_TOLERANCE_PU
         high = self._highest_pu > feeder.v_max_pu + VOLTAGE_TOLERANCE_PU
         self._relieve_overloads(least_cut if feeder.circuit and not rounds_left else 0.0)
-        if not self._ac.converged and feeder.circuit and self._ties:
-            for tie in self._ties:
-                self._cut(tie, max(least_cut, 0.5))
-        elif not (feeder.circuit and self._ac.converged):
-            self._move_voltage_limits(low, high)
-        else:
+        if feeder.circuit:
             for node in self._worst_places(low, -self._lowest_pu):
                 self._raise_voltage(node, least_cut)
             for node in self._worst_places(high, self._highest_pu):
                 self._lower_voltage(node, least_cut)
-        if (
-            (self._min_v2, self._max_v2) == (physics.min_v2, physics.max_v2)
-            and np.array_equal(self._rating_kva, physics.rating_kva)
-            and np.array_equal(self._generator_limits, physics.generator_limits)
-        ):
+        # Controls that hunt often show where, by a regulator that runs away. If not, blame all.
+        unexplained = not self._ac.converged and (self._unchanged() or not rounds_left)
+        if not feeder.circuit or (unexplained and not self._ties):
+            self._move_voltage_limits(low, high)
+        elif unexplained:
+            for tie in self._ties:
+                self._cut(tie, max(least_cut, 0.5))
+        if self._unchanged():
             return physics
         if feeder.circuit and not rounds_left:
             self._bar_untried_ties()
@@ -80,6 +78,14 @@ class Tightening:
             max_v2=self._max_v2,
             rating_kva=self._rating_kva,
             generator_limits=self._generator_limits,
+        )
+
+    def _unchanged(self) -> bool:
+        physics = self._physics
+        return (
+            (self._min_v2, self._max_v2) == (physics.min_v2, physics.max_v2)
+            and np.array_equal(self._rating_kva, physics.rating_kva)
+            and np.array_equal(self._generator_limits, physics.generator_limits)
         )
 
     def _cut(self, node: int, share: float) -> None:

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections import OrderedDict
+from dataclasses import replace
 
 import numpy as np
 
@@ -103,8 +104,8 @@ class UnbalancedFlow:
             return self._result(at_rest, conducting, energised)
 
     def _result(self, at_rest: bool, conducting: Flags, energised: Flags) -> AcResult:
-        if at_rest:
-            return self._meters.read(conducting, energised)
+        if self._whole.solved():
+            return replace(self._meters.read(conducting, energised), converged=at_rest)
         return AcResult.diverged(len(energised), len(conducting))
 
 
