@@ -69,6 +69,18 @@ def test_advice_is_cut_back_until_its_worst_phase_holds(tmp_path, km, amps):
     assert decision.ac_check.max_loading_percent == pytest.approx(percent, abs=0.05)
 
 
+@pytest.mark.parametrize("amps", [75, 80, 85, 90])
+def test_an_overload_of_one_phase_is_relieved_before_the_last_hard_cut(tmp_path, amps):
+    script = PAIR.format(km=1, amps=amps).replace("kw=700", "kw=350")
+    script = script.replace("bus1=d.1 phases=1 kv=7.2 kw=200", "bus1=d kw=600")
+    data = imported(tmp_path, script, shedding="bus").feeder.model_dump(mode="json")
+    # So only balanced load is shed, and each cut does little for phase a.
+    data["buses"] = [bus | {"priority": 10 if bus["id"] == "c" else 1} for bus in data["buses"]]
+    check = decide(parse_feeder(data), "l1").ac_check
+    assert check.tightenings < chooser.MAX_TIGHTENINGS
+    assert 97 < check.max_loading_percent <= 100.1
+
+
 def test_slow_checks_end_with_one_hard_cut_at_the_deadline(tmp_path, monkeypatch):
     feeder = imported(tmp_path, PAIR.format(km=5, amps=400), v_min_pu=0.95).feeder
     policy, state, cuts = policy_of(feeder), state_of(feeder, "l1"), []

@@ -17,6 +17,8 @@ from stormswitch.solvers.ac.result import LOADING_TOLERANCE, VOLTAGE_TOLERANCE_P
 
 BARRED_KVA = 1.0  # a rating near 0 would turn rounding errors into overloads
 _LEAST_CUT = (1.0, 0.5, 0.25, 0.1)  # as a share of the flow, by the rounds that are left
+# Likewise, beyond an overload: the load that then goes may be on the other phases.
+_FURTHER_CUT = (0.1, 0.05, 0.025, 0.01)
 _LEAST_BLAME = 0.25  # a tie that explains less of a low voltage than this is not its cause
 _RUNAWAY_PU = 0.04
 _MOST_PLACES = 20
@@ -53,10 +55,11 @@ class Tightening:
     def limits(self, rounds_left: int) -> Physics:
         """The new limits, or the old object if nothing has changed."""
         physics, feeder = self._physics, self._feeder
-        least_cut = _LEAST_CUT[min(max(rounds_left, 0), len(_LEAST_CUT) - 1)]
+        stage = min(max(rounds_left, 0), len(_LEAST_CUT) - 1)
+        least_cut = _LEAST_CUT[stage]
         low = self._lowest_pu < feeder.v_min_pu - VOLTAGE_TOLERANCE_PU
         high = self._highest_pu > feeder.v_max_pu + VOLTAGE_TOLERANCE_PU
-        self._relieve_overloads(least_cut if feeder.circuit and not rounds_left else 0.0)
+        self._relieve_overloads(_FURTHER_CUT[stage] if feeder.circuit else 0.0)
         if feeder.circuit:
             for node in self._worst_places(low, -self._lowest_pu):
                 self._raise_voltage(node, least_cut)
@@ -107,7 +110,7 @@ class Tightening:
         for tie in self._ties:
             self._cut(tie, -LOADING_TOLERANCE)
 
-    def _relieve_overloads(self, last_cut: float) -> None:
+    def _relieve_overloads(self, further_cut: float) -> None:
         tree, physics = self._tree, self._physics
         loading = np.where(tree.arc >= 0, self._ac.loading[tree.arc >> 1], 0.0)
         over = np.flatnonzero(loading > 1 + LOADING_TOLERANCE).tolist()
@@ -122,7 +125,7 @@ class Tightening:
             # The unbalance of added load says nothing against the line's own.
             own = normal_kva[tree.arc[node] >> 1] / max(self._carried_kva[node], BARRED_KVA)
             if own < 1 - 2 * LOADING_TOLERANCE:
-                kept = max(kept * (1 - 0.1 * last_cut), own + LOADING_TOLERANCE / 2)
+                kept = max(kept * (1 - further_cut), own + LOADING_TOLERANCE / 2)
             self._cut(node, 1 - kept)
 
     def _move_voltage_limits(self, low: Flags, high: Flags) -> None:
