@@ -16,7 +16,6 @@ class Meters:
     """Knows where the engine keeps each phase's voltage and each line's current."""
 
     def __init__(self, loaded: LoadedCircuit, feeder: Feeder, circuit: Completed) -> None:
-        self._engine = engine = loaded.engine
         self._loaded, self._units = loaded, feeder.generators
         network, names, place = network_of(feeder), loaded.names, loaded.nodes
         pairs, volts = [], []
@@ -30,13 +29,13 @@ class Meters:
         self._base_volts = np.array(volts)
 
         kv = {circuit.addresses[bus.id]: bus.kv for bus in circuit.buses.values()}
-        order = {name.lower(): i for i, name in enumerate(engine.PDElements.AllNames())}
+        order = {name.lower(): i for i, name in enumerate(loaded.engine.PDElements.AllNames())}
         rated, amps = [], []
-        self._sources: list[list[str]] = [[] for _ in self._units]
-        for name, element in zip(names, circuit.elements, strict=True):
+        self._sources: list[list[int]] = [[] for _ in self._units]
+        for index, (name, element) in enumerate(zip(names, circuit.elements, strict=True)):
             owner = element.lines[-1] if element.lines else ""
             if owner in network.generator_index:
-                self._sources[network.generator_index[owner]].append(name)
+                self._sources[network.generator_index[owner]].append(index)
             elif owner and name in order:
                 line, phases = (
                     network.line_index[owner],
@@ -61,7 +60,10 @@ class Meters:
         lowest[~energised] = highest[~energised] = np.nan
         phases = np.bincount(self._bus, minlength=len(energised)).clip(1)
         mean = np.where(np.isnan(lowest), np.nan, np.bincount(self._bus, pu, len(phases)) / phases)
-        loading, amps = np.zeros(len(conducting)), self._engine.PDElements.AllMaxCurrents(False)
+        loading, amps = (
+            np.zeros(len(conducting)),
+            self._loaded.engine.PDElements.AllMaxCurrents(False),
+        )
         np.maximum.at(loading, self._line, amps[self._element] / self._rated_amps)
         first = len(loading) - len(self._units)
         for line, (unit, sources) in enumerate(zip(self._units, self._sources, strict=True), first):
@@ -69,6 +71,5 @@ class Meters:
                 loading[line] = generator_loading(unit, -sum(map(self._power_kva, sources)))
         return AcResult(True, lowest, highest, mean, np.round(loading * conducting, 7))
 
-    def _power_kva(self, name: str) -> complex:
-        self._engine.Circuit.SetActiveElement(name)
-        return complex(*self._engine.CktElement.TotalPowers().view(float)[:2])
+    def _power_kva(self, index: int) -> complex:
+        return complex(*self._loaded.element(index).TotalPowers().view(float)[:2])
