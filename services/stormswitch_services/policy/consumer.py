@@ -8,6 +8,7 @@ from typing import Any
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 from faust.transport.drivers import aiokafka as driver
+from faust.types import TP
 from mode.utils.futures import maybe_async
 
 from stormswitch_services.common.batches import read_past_bad_batches
@@ -59,10 +60,42 @@ class _Thread(driver.AIOKafkaConsumerThread):
 
 
 class _Consumer(driver.Consumer):
+    """Takes no record from the fetcher until a rebalance is over.
+
+    Faust drops what it fetches meanwhile and then seeks back, which loses the records that come
+    during the seek, and all that it dropped where no offset was ever committed.
+    """
+
     logger = logging.getLogger("faust")
+    awaiting_partitions = True
 
     def _new_consumer_thread(self) -> Any:
         return _Thread(self, loop=self.loop, thread_loop=self.loop, beacon=self.beacon)
+
+    async def on_partitions_revoked(self, revoked: set[TP]) -> None:
+        self.awaiting_partitions = True
+        self.stop_flow()  # Faust would not, if it had no partitions
+        await super().on_partitions_revoked(revoked)
+
+    async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
+        self.awaiting_partitions = False
+        await super().on_partitions_assigned(assigned, generation_id)
+
+    async def perform_seek(self) -> None:
+        """aiokafka starts each assignment at the committed offsets, and nothing has moved it."""
+        self._read_offset.clear()  # Faust would drop records below these
+
+    def resume_flow(self) -> None:
+        if not self.awaiting_partitions:  # or this is the end of a rebalance that was overtaken
+            super().resume_flow()
+
+    async def _getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:
+        records = await super()._getmany(active_partitions, timeout)
+        if self.flow_active:
+            return records
+        for partition, (first, *_) in records.items():  # of a fetch that outlasted its assignment
+            self._thread.seek(partition, first.offset)
+        return None
 
 
 class Transport(driver.Transport):

@@ -7,7 +7,7 @@ from itertools import chain
 from typing import Any
 
 import faust
-from aiokafka.errors import IllegalStateError, KafkaError
+from aiokafka.errors import KafkaError
 from faust.app.base import BootStrategy
 from faust.types import TP
 
@@ -135,12 +135,10 @@ class Stream:
             await self._app.crash(error)
 
     async def _assigned(self, *_: Any, **__: Any) -> None:
-        """Runs just before Faust goes back to the committed offsets and lets records flow."""
+        """Runs just before Faust lets records flow."""
         consumer = self._app.consumer
-        with suppress(AssertionError, IllegalStateError):  # no partitions, or a newer rebalance
-            # Where nothing was ever committed, Faust would stay past the records that it skipped.
-            committed = await consumer.seek_to_committed()
-            await consumer.seek_wait({tp: 0 for tp, at in committed.items() if (at or 0) <= 0})
+        if consumer.awaiting_partitions:  # a newer rebalance has begun
+            return
         self._dispatcher.partitions = partitions = {tp.partition for tp in consumer.assignment()}
         self._reassigned.set()
         self._accepting = self.joined = not self._stopping
