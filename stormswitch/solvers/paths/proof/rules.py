@@ -10,6 +10,7 @@ from stormswitch.solvers.paths.proof.reduction import Reduction, strip_leaves
 from stormswitch.solvers.paths.proof.relaxation import Bans, Point
 
 _WHOLE = 1e-6
+_UNRIVALLED = 0.2  # the weight of a way whose only rival is to leave its block dark
 
 
 def first_bans(part: Problem, reduction: Reduction) -> Bans:
@@ -50,20 +51,23 @@ def _on_a_substation(point: Point, bans: Bans) -> list[Bans]:
 
 
 def _on_a_way(part: Problem, point: Point, bans: Bans) -> list[Bans]:
-    """That which shares the most load with other ways into its block: it alone, or not at all."""
-    paths, block = point.pool.paths, point.pool.blocks.block[:-1]
-    beyond_kw = subtree_sums(paths.tree, point.served * part.model.load_kw[paths.tree.bus])
-    by_way = sums_by(point.pool.ways, beyond_kw[paths.first[:-1]])[:-1]
-    rivals_kw, doubt = sums_by(block, by_way)[block] - by_way, point.feeds * (1 - point.feeds)
+    """That which shares the most power with other ways into its block: it alone, or not at all."""
+    paths, block, physics = point.pool.paths, point.pool.blocks.block[:-1], part.model.physics
+    # A capacitor or a generator moves the voltage as a load does.
+    size_kva = (abs(physics.p_kw) + abs(physics.q_kvar))[paths.tree.bus]
+    beyond_kva = subtree_sums(paths.tree, point.served * size_kva)
+    by_way = sums_by(point.pool.ways, beyond_kva[paths.first[:-1]])[:-1]
+    rivals_kva, doubt = sums_by(block, by_way)[block] - by_way, point.feeds * (1 - point.feeds)
     # Where a block must be fed and has one way left, the penalty decides.
     decided = bans.dark[block] & (sums_by(block, (~bans.way).astype(float))[block] == 1)
-    score = doubt * (by_way + 1) * (rivals_kw + 1) * ((doubt > _WHOLE / 2) & ~decided)
+    score = doubt * (by_way + 1) * (rivals_kva + _UNRIVALLED * by_way + 1)
+    score *= (doubt > _WHOLE / 2) & ~decided
     if not score.any():
         return []
     way = int(score.argmax())
     # Along a chain many are alike, and the middle one splits it best.
     alike = (abs(point.feeds - point.feeds[way]) < _WHOLE) & (score > 0)
-    kind = (point.feeds[np.arange(len(block)) ^ 1] > _WHOLE) + 2 * (rivals_kw > _WHOLE)
+    kind = (point.feeds[np.arange(len(block)) ^ 1] > _WHOLE) + 2 * (rivals_kva > _WHOLE)
     chain = np.flatnonzero(alike & (kind == kind[way]))
     if len(chain) > 2:
         way = int(chain[np.argsort(by_way[chain], kind="stable")[len(chain) // 2]])
