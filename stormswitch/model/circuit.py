@@ -53,6 +53,11 @@ Index = Annotated[int, Field(ge=0, le=MAX_ELEMENTS)]
 Terminal = Annotated[str, Field(pattern=r"^[0-9]{1,7}(\.[0-9]{1,2}){0,25}$")]
 
 
+def bus_of(terminal: str) -> str:
+    """7, for 7.1.2."""
+    return terminal.partition(".")[0]
+
+
 def _known_version(version: int) -> int:
     if version > CIRCUIT_FORMAT_VERSION:
         raise ValueError(f"this release reads version {CIRCUIT_FORMAT_VERSION}; upgrade it")

@@ -62,7 +62,7 @@ def ac_flow(feeder: Feeder) -> Flow | None:
     buses, lines = feeder.buses, feeder.lines
     closed = [line.closed for line in lines]
     if feeder.circuit:
-        result = UnbalancedFlow(feeder).normal()
+        result = UnbalancedFlow(feeder, many_states=False).normal()
     else:
         flow = AcFlow(feeder.model_copy(update={"generators": ()}))
         result = flow.solve(closed, [bus.p_kw for bus in buses], [bus.q_kvar for bus in buses])

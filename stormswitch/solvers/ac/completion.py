@@ -8,7 +8,7 @@ from collections import defaultdict
 from typing import Any
 
 from stormswitch.errors import InputError
-from stormswitch.model.circuit import Circuit, CircuitBus, Element, ElementType, Kind
+from stormswitch.model.circuit import Circuit, CircuitBus, Element, ElementType, Kind, bus_of
 from stormswitch.model.feeder import Bus, Feeder, Line
 
 _LEAST_IMPEDANCE_PU = 1e-7  # on 1 MVA
@@ -100,7 +100,7 @@ class Completed:
             )
 
     def _add_sources(self) -> None:
-        held = {e.terminals[0].partition(".")[0] for e in self.elements if self._is_source(e)}
+        held = {bus_of(e.terminals[0]) for e in self.elements if self._is_source(e)}
         for bus in self._feeder.buses:
             if bus.source and self.addresses.get(bus.id) not in held:
                 self._add_source(bus.id, bus.source_pu, ())

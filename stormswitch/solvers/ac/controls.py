@@ -8,7 +8,6 @@ import numpy as np
 
 from stormswitch.model.circuit import Element, ElementType
 from stormswitch.model.kernels import Flags, Floats
-from stormswitch.solvers.ac.commands import element_names
 
 HOLDS_VOLTAGE = 3  # OpenDSS's model of such a generator
 _THRESHOLD_KW = 100.0  # of reverse power, by default
@@ -35,10 +34,13 @@ class Controls:
     """Made once the normal state is solved. Each solve starts there, whatever came before."""
 
     def __init__(
-        self, engine: Any, shared: Sequence[ElementType], elements: Sequence[Element]
+        self,
+        engine: Any,
+        shared: Sequence[ElementType],
+        elements: Sequence[Element],
+        names: list[str],
     ) -> None:
-        self._engine, self._elements = engine, elements
-        self._names = element_names(shared, elements)
+        self._engine, self._elements, self._names = engine, elements, names
         self._windings = [(each.Transformer(), each.TapWinding()) for each in engine.RegControls]
         self._capacitors = [each.Name() for each in engine.Capacitors]
         self._controls = [i for i, e in enumerate(elements) if e.acts_on is not None]

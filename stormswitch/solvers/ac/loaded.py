@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stormswitch.model.circuit import Element, ElementType
+from stormswitch.model.circuit import Element, ElementType, bus_of
 from stormswitch.model.kernels import Flags, Floats
 from stormswitch.solvers.ac.commands import commands, element_names
 from stormswitch.solvers.ac.controls import Controls, Positions
@@ -65,7 +65,7 @@ class LoadedCircuit:
         with suppress(self.engine.DSSException):  # its controls never came to rest
             self.engine.Solution.Solve()
         self.engine.YMatrix.SolverOptions(_REUSE_FACTORISATION)
-        self.controls = Controls(self.engine, self.types, self.elements)
+        self.controls = Controls(self.engine, self.types, self.elements, self.names)
         self.normal_volts = self.volts().copy()
 
     @contextmanager
@@ -103,7 +103,7 @@ class LoadedCircuit:
 
     def base_kv(self, node: str) -> float:
         """To the ground."""
-        self.engine.Circuit.SetActiveBus(node.partition(".")[0])
+        self.engine.Circuit.SetActiveBus(bus_of(node))
         return self.engine.Bus.kVBase()
 
     def volts(self) -> Any:

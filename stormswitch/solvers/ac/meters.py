@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from stormswitch.model.circuit import bus_of
 from stormswitch.model.feeder import Feeder
 from stormswitch.model.kernels import Flags
 from stormswitch.model.network import network_of
@@ -42,7 +43,7 @@ class Meters:
                     circuit.types[element.type].count("phases"),
                 )
                 ends = (circuit.buses.get(network.bus_ids[end]) for end in network.ends[line])
-                near_kv = kv.get(element.terminals[0].partition(".")[0])
+                near_kv = kv.get(bus_of(element.terminals[0]))
                 near_kv = near_kv or next((end.kv for end in ends if end), feeder.base_kv)
                 rating_kva = network.physics.rating_kva[line] * element.rating_share
                 rated.append((line, order[name]))

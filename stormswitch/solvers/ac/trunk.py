@@ -5,16 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stormswitch.model.circuit import Element, ElementType
+from stormswitch.model.circuit import Element, ElementType, bus_of
 from stormswitch.model.kernels import Floats
 from stormswitch.solvers.ac.controls import holds_voltage
 
 _MATRICES = ("rmatrix", "xmatrix")
 _SERIES = ("line", "transformer", "autotrans")
-
-
-def _bus(terminal: str) -> str:
-    return terminal.partition(".")[0]
 
 
 def _nodes(terminal: str) -> list[str]:
@@ -36,11 +32,11 @@ class Trunk:
             if own.kind not in (*_SERIES, "load", "generator") or holds_voltage(own)
         }
         self._kept |= {i for e in elements for i in (e.acts_on, e.watches) if i is not None}
-        self._kept_buses = {_bus(end) for i in self._kept for end in elements[i].terminals}
+        self._kept_buses = {bus_of(end) for i in self._kept for end in elements[i].terminals}
         self._at: dict[str, set[int]] = defaultdict(set)
         for index, own in enumerate(self._types):
             for end in elements[index].terminals if own.kind in _SERIES else ():
-                self._at[_bus(end)].add(index)
+                self._at[bus_of(end)].add(index)
         self._drop_laterals()
         numbers: dict[int | None, int] = {}
         for index in sorted(self._kept.union(*self._at.values())):
@@ -50,10 +46,10 @@ class Trunk:
     def nodes(self) -> set[str]:
         """Such as 7.1."""
         ends = (end for element in self.elements for end in element.terminals)
-        return {f"{_bus(end)}.{node}" for end in ends for node in _nodes(end)}
+        return {f"{bus_of(end)}.{node}" for end in ends for node in _nodes(end)}
 
     def _neighbours(self, bus: str) -> set[str]:
-        return {_bus(end) for i in self._at[bus] for end in self._whole[i].terminals} - {bus}
+        return {bus_of(end) for i in self._at[bus] for end in self._whole[i].terminals} - {bus}
 
     def _drop_laterals(self) -> None:
         waiting = list(self._at)
@@ -98,17 +94,17 @@ class Trunk:
     def _extend(self, run: list[int], end: str, totals: Floats) -> str:
         """Take in the lines that follow on from a terminal. Gives the last one's far terminal."""
         last = run[0]
-        while _bus(end) not in self._kept_buses and len(self._at[_bus(end)]) == 2:
-            (last,) = self._at[_bus(end)] - {last}
+        while bus_of(end) not in self._kept_buses and len(self._at[bus_of(end)]) == 2:
+            (last,) = self._at[bus_of(end)] - {last}
             if last in run or not self._can_merge(last):
                 break
-            near, far = sorted(self._whole[last].terminals, key=lambda t: _bus(t) != _bus(end))
+            near, far = sorted(self._whole[last].terminals, key=lambda t: bus_of(t) != bus_of(end))
             if sorted(_nodes(near)) != sorted(_nodes(end)):
                 break
             order = [_nodes(near).index(node) for node in _nodes(end)]
             totals += self._matrices(last, order)
             run.append(last)
-            end = ".".join([_bus(far), *(_nodes(far)[place] for place in order)])
+            end = ".".join([bus_of(far), *(_nodes(far)[place] for place in order)])
         return end
 
     def _matrices(self, index: int, order: Sequence[int]) -> Floats:

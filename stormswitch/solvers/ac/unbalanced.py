@@ -26,7 +26,7 @@ _RESULTS_KEPT = 64
 class UnbalancedFlow:
     """Taps and capacitors start where they normally stand and then move as OpenDSS moves them."""
 
-    def __init__(self, feeder: Feeder) -> None:
+    def __init__(self, feeder: Feeder, many_states: bool = True) -> None:
         assert feeder.circuit is not None
         engine = engine_for(
             self, f"Unless it is turned off, the unbalanced AC check of feeder {feeder.name!r}"
@@ -53,7 +53,7 @@ class UnbalancedFlow:
             self._whole = LoadedCircuit(engine, circuit.types, elements, options)
             self._whole.start(self._conditions(self._normal, everywhere, 1.0 * everywhere, 1.0))
             self._meters = Meters(self._whole, feeder, circuit)
-            self._equivalent = equivalent_of(self._whole)
+            self._equivalent = equivalent_of(self._whole) if many_states else None
         except engine.DSSException as error:
             cause = " ".join(str(error.args[-1]).split())[:300]
             raise InputError(f"feeder {feeder.name!r}", f"circuit: OpenDSS says: {cause}") from None
