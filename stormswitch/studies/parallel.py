@@ -4,18 +4,18 @@ Each piece of work depends on its own number alone, so where it runs does not ch
 """
 
 import math
-import multiprocessing
 import pickle
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor
 from contextlib import contextmanager
 from functools import lru_cache, partial
 from importlib.metadata import version
 from typing import Any, TypeVar
 
 from stormswitch.errors import InputError, MissingExtraError, StormswitchError
+from stormswitch.processes import processes
 
 T = TypeVar("T")
 Progress = Callable[[int, int], None]
@@ -23,7 +23,7 @@ Progress = Callable[[int, int], None]
 MAX_WORKERS = 256
 CONNECT_S = 15.0
 WORTH_SPREADING_S = 6.0  # a new process takes about two seconds to load the solvers
-_BATCHES = 100
+_BATCHES = 200
 _SOLVING = threading.Lock()  # HiGHS can hang in two threads of one process
 
 
@@ -75,15 +75,6 @@ def check_cluster(address: str | None) -> None:
             pass
 
 
-@contextmanager
-def _processes(count: int) -> Iterator[Executor]:
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"))  # HiGHS hangs in a fork
-    try:
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
 def _alone(call: Callable[[], T]) -> T:
     with _SOLVING:
         return call()
@@ -96,7 +87,7 @@ def _spread(
     cluster: str | None,
 ) -> Iterator[tuple[int, T]]:
     """Each call's number and result. Without a cluster this process works too, from the end."""
-    with _dask(cluster) if cluster is not None else _processes(workers - 1) as executor:
+    with _dask(cluster) if cluster is not None else processes(workers - 1) as executor:
         futures = [executor.submit(_alone, call) for call in calls]
         first, last = 0, len(calls) - 1
         while first <= last:
@@ -106,9 +97,9 @@ def _spread(
                 continue
             try:
                 result = futures[first].result()
-            except StormswitchError:
+            except (StormswitchError, BrokenExecutor):
                 raise
-            except Exception as error:  # as when it was killed for want of memory
+            except Exception as error:  # as when a cluster's was killed
                 raise StormswitchError(f"a worker failed: {error!r}") from error
             yield first, result
             first += 1

@@ -1,11 +1,11 @@
 """Following sampled storms on several processes."""
 
 import math
-import multiprocessing
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from typing import TypeVar
+
+from stormswitch.processes import processes
 
 T = TypeVar("T")
 
@@ -26,10 +26,5 @@ def spread(follow: Callable[[int], T], indices: range, workers: int) -> Iterator
     if workers == 1 or quickest_s * len(indices) < WORTH_PROCESSES_S:
         yield from map(follow, indices)
         return
-    # HiGHS can hang in two threads of one process, and after a fork.
-    context = multiprocessing.get_context("spawn")
-    processes = ProcessPoolExecutor(min(workers, len(indices)), context)
-    try:
-        yield from processes.map(follow, indices)
-    finally:
-        processes.shutdown(cancel_futures=True)
+    with processes(min(workers, len(indices))) as pool:
+        yield from pool.map(follow, indices)
