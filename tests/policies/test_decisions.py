@@ -1,11 +1,14 @@
 """What a decision says, and that every step of it is safe."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from stormswitch import InputError, Policy, State, example, initial_state, parse_case, train
 from stormswitch.policies.fallback import safe_fallback
 from stormswitch.solvers.ac.balanced import AcFlow
+from stormswitch.solvers.milp import formulation
 from stormswitch_schemas.checks import state_hazards
 from tests.oracle import Oracle
 from tests.random_cases import random_case, random_states
@@ -76,6 +79,20 @@ def test_a_spent_deadline_still_gives_a_safe_answer_with_its_gap(solver):
     assert best.optimal
     assert not hurried.optimal
     assert hurried.period_cost * (1 - hurried.gap) <= best.period_cost <= hurried.period_cost
+
+
+def test_the_deadline_breaks_off_the_loading_of_the_milp(monkeypatch):
+    batches = []
+
+    def load_until_the_deadline(_, rows):
+        batches.append(rows)
+        monkeypatch.setattr(formulation, "time", SimpleNamespace(monotonic=lambda: np.inf))
+
+    monkeypatch.setattr(formulation.Highs, "add_constraints", load_until_the_deadline)
+    case, state = random_case(3, buses=30, switches=22), State(period=2, open_switches=[])
+    hurried = Policy(case, "lookahead", solver="milp").decide(state, deadline_s=600)
+    assert list(map(len, batches)) == [formulation._ROWS_AT_ONCE]
+    assert_safe_and_true(Oracle(case), state, hurried)
 
 
 def threatened(**feeder):

@@ -17,6 +17,7 @@ from stormswitch.solvers.milp.value_forms import compact_value
 from stormswitch.solvers.solution import OBJECTIVE_SIZE, Solution
 from stormswitch.solvers.terms import ValueTerm
 
+_ROWS_AT_ONCE = 250
 _HIGHS_OPTIONS = {
     "threads": 1,
     "mip_rel_gap": 0.0,
@@ -230,6 +231,18 @@ def build_milp(problem: Problem, term: ValueTerm | None, form: ValueForm = compa
     return builder.milp
 
 
+class _Highs(Highs):
+    """Loading a large feeder takes seconds, which the solver's own time limit does not count."""
+
+    stop_at = np.inf
+
+    def add_constraints(self, cons: list[Any]) -> None:
+        for first in range(0, len(cons), _ROWS_AT_ONCE):
+            if time.monotonic() >= self.stop_at:
+                raise TimeoutError
+            super().add_constraints(cons[first : first + _ROWS_AT_ONCE])
+
+
 def solve_milp(
     problem: Problem,
     term: ValueTerm | None,
@@ -239,14 +252,17 @@ def solve_milp(
     """`stop_at` is on the monotonic clock. None if no solution was found by then."""
     if time.monotonic() >= stop_at:
         return None
-    milp, solver = build_milp(problem, term, form), Highs()
-    if time.monotonic() >= stop_at:
+    milp, solver = build_milp(problem, term, form), _Highs()
+    solver.stop_at = stop_at
+    try:
+        solver.set_instance(milp)
+    except TimeoutError:
         return None
-    solver.set_instance(milp)  # this takes seconds on a large feeder, and no time limit counts it
     results = solver.solve(
         milp,
         time_limit=max(stop_at - time.monotonic(), 0.0) if stop_at < np.inf else None,
         solver_options=_HIGHS_OPTIONS,
+        auto_updates=dict.fromkeys(solver.config.auto_updates, False),  # nothing has changed
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
     )
