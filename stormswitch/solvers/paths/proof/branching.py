@@ -24,7 +24,7 @@ from stormswitch.solvers.paths.proof.relaxation import Bans, Point, Relaxation
 from stormswitch.solvers.paths.proof.rules import branches, first_bans, is_whole
 
 _SMALL_GAP, _WIDE_GAP = 0.0048, 0.019
-_MIDDLING_FEEDER_BUSES = 400
+_MIDDLING_FEEDER_BUSES, _LARGE_FEEDER_BUSES = 400, 10_000
 # Cuts tail off at a fractional point, and branching then gains more.
 _CUT_ROUNDS, _CUT_ROUNDS_AT_ROOT = 3, 9
 _SLOW_RISE, _LARGE_EXCESS = 0.1, 0.3  # shares of the gap in one round, and of a limit
@@ -50,7 +50,10 @@ class Effort(NamedTuple):
             return cls(5e6, 10e6, 20e6, 0.0, 0.0, stop_at)
         if buses <= _MIDDLING_FEEDER_BUSES:
             return cls(300e3, 1e6, 3e6, 0.0, _SMALL_GAP, stop_at)
-        return cls(10e3, 250e3, 700e3, 0.0, _SMALL_GAP, stop_at)
+        if buses <= _LARGE_FEEDER_BUSES:
+            return cls(10e3, 250e3, 700e3, 0.0, _SMALL_GAP, stop_at)
+        # Most of its many parts are easy, which leaves time for the few that are not.
+        return cls(10e3, 700e3, 1.4e6, 0.0, _SMALL_GAP, stop_at)
 
     def gap(self, spent_us: float) -> float:
         steps = zip(self[:3], (_SMALL_GAP, _WIDE_GAP, np.inf), strict=True)
