@@ -54,29 +54,45 @@ def _head(tree: Tree, node: int) -> int:
 
 
 @kernel
+def _beyond_arc(paths: PathTree, arc: int) -> Ints:
+    """The nodes that are fed through it, on any path."""
+    nodes, count = np.empty(len(paths.order), np.int64), 0
+    for node in range(len(nodes)):
+        if paths.tree.arc[node] == arc:
+            for place in range(paths.place[node], paths.end[node]):
+                nodes[count], count = paths.order[place], count + 1
+    return nodes[:count]
+
+
+@kernel
 def _weigh(
     paths: PathTree, physics: Physics, limit: int, anchor: int, weights: Floats, fork: Ints
 ) -> tuple[Ints, float]:
     """Fill in the nodes that may take of the limit. Returns them, and the allowance."""
-    tree, limited, nodes = paths.tree, limit // KINDS, paths.order
-    if anchor != NO_ANCHOR:
-        head = _head(tree, anchor)
-        nodes = nodes[paths.place[head] : paths.end[head]]
-        weights[0, tree.up[head]] = weights[1, tree.up[head]] = 0.0
+    tree, limited = paths.tree, limit // KINDS
+    bound, top = limit_bound(tree, physics, limit)
+    top = _head(tree, limited) if tree.up[top] < 0 else top
+    shared = above = tree.up[top]
+    if anchor == NO_ANCHOR:
+        nodes = _beyond_arc(paths, tree.arc[limited])
+    else:
+        nodes = paths.order[paths.place[top] : paths.end[top]]
+        while not paths.place[shared] <= paths.place[anchor] < paths.end[shared]:
+            shared = tree.up[shared]
+    weights[0, above], weights[1, above], fork[above] = 0.0, 0.0, shared
     for node in nodes:
         weights[0, node] = weights[1, node] = 0.0
     limit_steps(tree, physics, limit, weights)
     for node in nodes:
         like, fork[node] = tree.up[node], NO_ANCHOR
         if anchor != NO_ANCHOR:
-            above = paths.place[node] <= paths.place[anchor] < paths.end[node]
-            fork[node] = node if above else fork[like]
+            on_its_path = paths.place[node] <= paths.place[anchor] < paths.end[node]
+            fork[node] = node if on_its_path else fork[like]
         elif tree.arc[node] == tree.arc[limited] and node != limited:
             like = limited
-        if like >= 0:
-            weights[0, node] += weights[0, like]
-            weights[1, node] += weights[1, like]
-    return nodes, limit_bound(tree, physics, limit)[0]
+        weights[0, node] += weights[0, like]
+        weights[1, node] += weights[1, like]
+    return nodes, bound
 
 
 @kernel
@@ -89,7 +105,7 @@ def cut_rows(paths: PathTree, physics: Physics, scale: float, cuts: Cuts, shed: 
     """`shed` is by node: its column, or -1."""
     size, count = len(paths.path_of), len(cuts.limit)
     weights, fork = np.empty((2, size), np.float64), np.empty(size, np.int64)
-    counted_in, on_path = np.full(size, -1), np.zeros(size)
+    counted_in, on_path = np.full(size, -1), np.zeros(len(paths.first) - 1)
     terms = [(0, 0, 0.0)][:0]
     for cut in range(count):
         anchor = cuts.anchor[cut]
@@ -97,8 +113,10 @@ def cut_rows(paths: PathTree, physics: Physics, scale: float, cuts: Cuts, shed: 
         unit, arc = _unit(cuts.limit[cut], bound), paths.tree.arc[cuts.limit[cut] // KINDS]
         for node in cuts.others[cuts.first[cut] : cuts.first[cut + 1]]:
             counted_in[node] = cut
+        if anchor != NO_ANCHOR:
+            on_path[paths.path_of[anchor]] -= bound / unit
         for node in behind:
-            if node == anchor or (anchor == NO_ANCHOR and paths.tree.arc[node] == arc):
+            if anchor == NO_ANCHOR and paths.tree.arc[node] == arc:
                 on_path[paths.path_of[node]] -= bound / unit
             by_kw = scale / unit * weights[0, node] * physics.p_kw[paths.tree.bus[node]]
             by_kvar = scale / unit * weights[1, node] * physics.q_kvar[paths.tree.bus[node]]
@@ -112,11 +130,10 @@ def cut_rows(paths: PathTree, physics: Physics, scale: float, cuts: Cuts, shed: 
             on_path[paths.path_of[node]] += takes
             if takes != 0 and shed[node] >= 0:
                 terms.append((cut, shed[node], -takes))
-        for node in behind:
-            for path in (paths.path_of[node], 0):
-                if abs(on_path[path]) > 1e-12:
-                    terms.append((cut, path, on_path[path]))
-                on_path[path] = 0.0
+        for path in range(len(on_path)):
+            if abs(on_path[path]) > 1e-12:
+                terms.append((cut, path, on_path[path]))
+            on_path[path] = 0.0
     rows = Rows(
         np.empty(len(terms), np.int64), np.empty(len(terms), np.int64), np.empty(len(terms))
     )
