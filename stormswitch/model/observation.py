@@ -154,8 +154,8 @@ def _model_at(case: Case, number: int) -> tuple[Model, int]:
     return model.in_calm(number, (case.recovery or Recovery()).repair_hours, nearest), 0
 
 
-def _lock_errors(problem: Problem) -> Iterator[str]:
-    network, damage = problem.model.network, problem.damage
+def _lock_errors(damage: Damage) -> Iterator[str]:
+    network = damage.network
     held = ", ".join(repr(network.line_ids[line]) for line in damage.known.locked_closed)
     for line, hazard in damage.unsafe_locks:
         others = f" (locked closed: {held})" if len(damage.known.locked_closed) > 1 else ""
@@ -165,6 +165,24 @@ def _lock_errors(problem: Problem) -> Iterator[str]:
             f"locked: no decision is safe, as {held}" if held else "feeder: a line with no switch"
         )
         yield f"{cause} leaves a bus short of a phase"
+
+
+def _without_unsafe_resets(damage: Damage) -> tuple[Restrictions, list[str]]:
+    """A tripped fuse or breaker stays open where switches locked closed make its reset unsafe."""
+    network, known, failed = damage.network, damage.known, np.flatnonzero(damage.failed)
+
+    def holding(lines: set[int]) -> Restrictions:
+        return known._replace(locked_open=(*known.locked_open, *sorted(lines)))
+
+    held = {line for line in known.to_reset if damage.fixed[line]}
+    for line in sorted(held):
+        if not any(_lock_errors(Damage(network, failed, holding(held - {line})))):
+            held.remove(line)
+    locks = ", ".join(network.line_ids[line] for line in known.locked_closed)
+    return holding(held), [
+        f"Do not reset {network.line_ids[line]}: that is unsafe with {locks} locked closed."
+        for line in sorted(held)
+    ]
 
 
 def problem_of(case: Case, state: State, source: object = "state") -> Problem:
@@ -189,13 +207,15 @@ def problem_of(case: Case, state: State, source: object = "state") -> Problem:
     energy_kwh = model.full_kwh.copy()
     for name, left_kwh in state.energy_kwh.items():
         energy_kwh[network.generator_index[name]] = left_kwh
-    problem = model.knowing(known).problem(
-        period, model.outages(period, failed), closed, energy_kwh
-    )
-    problem = replace(problem, alarms=tuple(alarms))
-    if errors := list(_lock_errors(problem)):
+    outages = model.outages(period, failed)
+    problem = model.knowing(known).problem(period, outages, closed, energy_kwh)
+    if known.to_reset and any(_lock_errors(problem.damage)):
+        known, warnings = _without_unsafe_resets(problem.damage)
+        problem = model.knowing(known).problem(period, outages, closed, energy_kwh)
+        alarms += warnings
+    if errors := list(_lock_errors(problem.damage)):
         raise InputError(source, errors)
-    return problem
+    return replace(problem, alarms=tuple(alarms))
 
 
 def check_state(case: Case, state: State, source: object = "state") -> None:

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from stormswitch import State
+from stormswitch import InputError, Policy, State
 from stormswitch_local.faults.topology import Topology
 from stormswitch_local.fleet import equipped, ladder
 from stormswitch_schemas.checks import state_hazards
@@ -65,6 +65,27 @@ def test_it_agrees_with_the_product_on_random_states(case):
         assert unsafe == bool(state_hazards(case.feeder, State(**state))), state
         verdicts.add(unsafe)
     assert verdicts == {True, False}
+
+
+@pytest.mark.parametrize("case", [ladder("f", "zone", 0), equipped("f", 0)])
+def test_the_product_refuses_only_the_states_that_have_no_safe_decision(case):
+    rng, grid = random.Random(0), Topology(case.feeder.model_dump())
+    policy, held_open = Policy(case, "reactive"), 0
+    ties = [line.id for line in case.feeder.switches if not line.closed]
+    for _ in range(400):
+        # The north breaker trips on a fault far down, with many switches locked.
+        state = random_state(rng, grid, True) | {"period": 1, "failed": {}}
+        state["locked"] += rng.sample(sorted(grid.switches), 3)
+        far = {"N2-N3": True}
+        state["trips"] = [{"device": "N0-N1", "open_switches": ties, "indicators": far}]
+        try:
+            decision = policy.decide(State(**state)).model_dump()
+        except InputError:
+            assert grid.has_no_safe_decision(state), state
+            continue
+        assert grid.step_errors(state, decision["steps"], decision) == [], state
+        held_open += any("Do not reset" in alarm for alarm in decision["alarms"])
+    assert held_open > 5
 
 
 def test_only_locks_leave_no_safe_decision():

@@ -107,6 +107,15 @@ def test_a_tripped_fuse_is_reset_last_and_once_unless_it_is_locked():
     assert steps(decide(locked=["F"], **found)) == []
 
 
+def test_a_tripped_breaker_stays_open_where_its_reset_would_join_two_sources():
+    tripped = trip("A-a", indicators={"F": True, "U": True})
+    state = {"period": 1, "open_switches": [], "trips": tripped}
+    decision = decide(locked=["R", "S", "T"], **state)
+    assert (steps(decision), set(decision.shed_kw)) == (["open U"], {"g"})
+    assert decision.alarms == ("Do not reset A-a: that is unsafe with R, S, T locked closed.",)
+    assert steps(decide(locked=["R", "T"], **state)) == ["open S", "open U", "reset A-a"]
+
+
 def test_a_fuse_listed_as_open_has_an_unfound_fault_behind_it():
     decision = decide(period=1, open_switches=["T", "F"])
     assert (steps(decision), set(decision.shed_kw), decision.open_switches) == (
