@@ -87,11 +87,12 @@ class _Run:
         self.receipts = read("receipts")
         self.applied = [receipt for receipt in self.receipts if receipt["status"] in _MOVED]
         self.releases = [status for status in read("switch-status") if status["available"]]
-        self.letters = defaultdict(set)
+        self.letters: dict[tuple[int, int], dict[str, str]] = defaultdict(dict)  # reason: detail
         for letter in read("dead-letters"):
             origin = letter["origin"]
             if origin["topic"].endswith(".line-states"):
-                self.letters[origin["partition"], origin["offset"]].add(letter["reason"])
+                place = origin["partition"], origin["offset"]
+                self.letters[place][letter["reason"]] = letter["detail"]
 
     def _event(self, value: bytes | None) -> Json | None:
         """None for a record that deserves no command."""
@@ -111,7 +112,7 @@ class _Run:
             yield f"the broker acknowledged record {place}, but does not hold it"
         answered = {_identity(command) for command in self.commands}
         for place, event in self.records.items():
-            reasons = self.letters.get(place, set())
+            reasons = self.letters.get(place, {})
             if event is None:
                 if not reasons:
                     yield f"bad record {place} has no dead letter"
@@ -119,7 +120,8 @@ class _Run:
                 superseded = event["sequence"] < self.newest[event["feeder"]]
                 hopeless = "unsafe" in reasons and self._may_be_hopeless(event)
                 if not (hopeless or (superseded and "superseded" in reasons)):
-                    yield f"{_identity(event)} at {place} has no command; letters: {[*reasons]}"
+                    state = json.dumps(event["state"])  # so that it can be decided again
+                    yield f"{_identity(event)} at {place} has no command: {reasons}, for {state}"
 
     def _may_be_hopeless(self, event: Json) -> bool:
         """Whether a few of the switches that have stuck on its feeder leave no safe decision."""
