@@ -20,6 +20,13 @@ def _none() -> Ints:
     return np.zeros(0, np.int64)
 
 
+def among(names: Ints, others: Ints) -> Flags:
+    """Names are small numbers, so a table of them is quicker than sorting."""
+    listed = np.zeros(max(names.max(initial=0), others.max(initial=0)) + 1, bool)
+    listed[others] = True
+    return listed[names]
+
+
 class Cut(NamedTuple):
     """One of `Cuts`, with its nodes by name."""
 
@@ -150,10 +157,10 @@ class Pool:
         """Less what has these names, but for the paths that the rest still need."""
         gone = set(cuts.tolist())
         left = tuple(cut for cut in self.cuts if cut.arc >= 0 or cut.name not in gone)
-        stays = ~np.isin(self.group, groups)
+        stays = ~among(self.group, groups)
         shed = self.shed[stays]
         needed = np.concatenate([shed, *(cut.nodes[:2] for cut in left)]) >> _NODE_BITS
-        wanted = ~np.isin(self.names, paths) | np.isin(self.names, needed)
+        wanted = ~among(self.names, paths) | among(self.names, needed)
         kept = subtree_sums(Tree(self.exits, self.parent, self.exits), wanted.astype(float)) > 0
         place = np.append(np.cumsum(kept) - 1, -1)
         return replace(

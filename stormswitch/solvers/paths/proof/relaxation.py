@@ -15,7 +15,7 @@ from stormswitch.solvers.paths.proof.kernels.blocks import sums_along
 from stormswitch.solvers.paths.proof.kernels.chains import chained_columns
 from stormswitch.solvers.paths.proof.kernels.cuts import broken_cuts, cut_rows
 from stormswitch.solvers.paths.proof.lp import INFINITY, LinearProgram
-from stormswitch.solvers.paths.proof.pool import Cut, Pool
+from stormswitch.solvers.paths.proof.pool import Cut, Pool, among
 from stormswitch.solvers.paths.proof.reduction import Reduction
 from stormswitch.solvers.solution import OBJECTIVE_SIZE
 
@@ -119,7 +119,7 @@ class Relaxation:
             np.where(off, 0, INFINITY),
             (np.where(is_block, 1, -INFINITY), is_block.astype(float)),
             chained_columns(rows, columns, values, chain, len(row_names)),
-            (np.isin(column_names, pool.basis), np.isin(row_names, pool.basis)),
+            (among(column_names, pool.basis), among(row_names, pool.basis)),
             stop_at,
         )
         self.lp.effort_us += 1500 + len(path_of) * (0.1 + 0.01 * len(pool.cuts))

@@ -65,12 +65,6 @@ def _on_a_way(part: Problem, point: Point, bans: Bans) -> list[Bans]:
     if not score.any():
         return []
     way = int(score.argmax())
-    # Along a chain many are alike, and the middle one splits it best.
-    alike = (abs(point.feeds - point.feeds[way]) < _WHOLE) & (score > 0)
-    kind = (point.feeds[np.arange(len(block)) ^ 1] > _WHOLE) + 2 * (rivals_kva > _WHOLE)
-    chain = np.flatnonzero(alike & (kind == kind[way]))
-    if len(chain) > 2:
-        way = int(chain[np.argsort(by_way[chain], kind="stable")[len(chain) // 2]])
     others = _also(bans.way | (block == block[way]), way ^ 1)
     others[way] = False
     alone = bans._replace(way=others, dark=_also(bans.dark, block[way]))
