@@ -24,6 +24,7 @@ from stormswitch.model.state import State
 Outages = tuple[tuple[int, int], ...]
 # A period and its outages: the part of a state that no decision changes.
 DamageKey = tuple[int, Outages]
+_POINTS_KEPT = 8
 
 
 class Model:
@@ -234,12 +235,20 @@ class Problem:
 
     def operate(self, closed: Flags) -> OperatingPoint:
         """The best use of these positions, which must be safe."""
-        model, damage = self.model, self.damage
-        tree = grow_tree(model.network.graph, damage.conducting(closed))
-        scale, gains = model.scale[self.period], model.gains(self.period, tree)
-        return OperatingPoint(
-            closed, tree, *serve_load(tree, model.physics, scale, gains, damage.operable)
-        )
+        model, damage, key = self.model, self.damage, closed.tobytes()
+        if (found := self._operated.get(key)) is None:
+            tree = grow_tree(model.network.graph, damage.conducting(closed))
+            scale, gains = model.scale[self.period], model.gains(self.period, tree)
+            found = tree, *serve_load(tree, model.physics, scale, gains, damage.operable)
+            if len(self._operated) >= _POINTS_KEPT:
+                self._operated.clear()
+            self._operated[key] = found
+        return OperatingPoint(closed, *found)
+
+    @cached_property
+    def _operated(self) -> dict[bytes, tuple[Tree, Shedding, bool]]:
+        """By positions. One decision asks about the same few again and again."""
+        return {}
 
     def operations(self, closed: Flags) -> int:
         return int(np.count_nonzero(closed != self.closed))
