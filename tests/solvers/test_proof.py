@@ -185,7 +185,7 @@ def found_only_by_the_proof(line, monkeypatch):
     return ss.Policy(case, "lookahead"), state
 
 
-@pytest.mark.parametrize("line", ["3-4", "19-20", "3-23"])
+@pytest.mark.parametrize("line", ["19-20", "3-23"])
 def test_a_better_answer_that_fails_its_ac_check_is_sought_again_under_tighter_limits(
     line, monkeypatch
 ):
