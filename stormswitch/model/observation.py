@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -215,7 +214,8 @@ def problem_of(case: Case, state: State, source: object = "state") -> Problem:
         alarms += warnings
     if errors := list(_lock_errors(problem.damage)):
         raise InputError(source, errors)
-    return replace(problem, alarms=tuple(alarms))
+    problem.alarms = tuple(alarms)  # a copy would work out its damage again
+    return problem
 
 
 def check_state(case: Case, state: State, source: object = "state") -> None:
