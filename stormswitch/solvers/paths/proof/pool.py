@@ -22,9 +22,7 @@ def _none() -> Ints:
 
 def among(names: Ints, others: Ints) -> Flags:
     """Names are small numbers, so a table of them is quicker than sorting."""
-    listed = np.zeros(max(names.max(initial=0), others.max(initial=0)) + 1, bool)
-    listed[others] = True
-    return listed[names]
+    return np.isin(names, others, kind="table")
 
 
 class Cut(NamedTuple):
