@@ -196,6 +196,13 @@ def test_a_better_answer_that_fails_its_ac_check_is_sought_again_under_tighter_l
     assert decision.ac_check.min_voltage_pu >= feeder.v_min_pu - 1e-4
 
 
+def test_a_better_answer_that_passes_its_ac_check_is_taken(monkeypatch):
+    policy, state = found_only_by_the_proof("3-4", monkeypatch)
+    decision = policy.decide(state)
+    assert (decision.unserved_kw, decision.ac_check.within_limits) == (0, True)
+    assert decision.ac_check.min_voltage_pu >= policy.case.feeder.v_min_pu - 1e-4
+
+
 def test_a_bound_under_tighter_limits_is_not_given_to_the_choice_that_stands(monkeypatch):
     policy, state = found_only_by_the_proof("2-3", monkeypatch)
     with patch.object(chooser, "_WORTH_A_SEARCH", np.inf):
