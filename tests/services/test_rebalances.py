@@ -131,3 +131,25 @@ def test_no_record_of_a_steady_stream_is_lost_in_rebalances_that_overlap(worker)
             assert await made.lost() == set()
 
     asyncio.run(work())
+
+
+def test_the_late_end_of_a_rebalance_lets_no_record_flow_during_the_next(worker):
+    async def work():
+        async with worker() as made:
+            consumer = made.stream._app.consumer
+            coordinator = consumer._thread._consumer._coordinator
+            rejoin = coordinator._do_rejoin_group
+            flowed = []
+
+            async def end_the_last_rebalance_first(subscription):
+                consumer.resume_flow()  # as Faust's recovery does when it ends
+                flowed.append(consumer.flow_active)
+                return await rejoin(subscription)
+
+            coordinator._do_rejoin_group = end_the_last_rebalance_first
+            await made.rebalance()
+            assert set(flowed) == {False}
+            await made.send(0)
+            assert await made.lost() == set()
+
+    asyncio.run(work())
