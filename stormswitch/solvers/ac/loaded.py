@@ -15,7 +15,7 @@ from stormswitch.solvers.ac.controls import Controls, Positions
 from stormswitch.solvers.ac.engine import WHOLE_MATRIX
 
 _LIMITS = "maxiterations=100 maxcontroliter=200"  # regulators in series can need over 170 rounds
-_REUSE_FACTORISATION = 2  # its ordering only, so that a result does not depend on the one before
+_REUSE_FACTORISATION = 3  # its ordering and pivots, as the taps move
 
 
 class Options(NamedTuple):
@@ -138,6 +138,7 @@ class LoadedCircuit:
         self._switch(state.closed)
         self._set_power(state.factor)
         self.controls.restore(state.live, state.factor, damped, held)
+        matrix.SystemYChanged(True)  # so that no pivot is kept from another state
         solution.BuildYMatrix(WHOLE_MATRIX, False)
         # Dark nodes start at 0, or their loads and generators would keep each other ringing.
         matrix.ZeroInjCurr()
