@@ -122,3 +122,17 @@ def test_ieee9500_is_found_overloaded_without_the_rounds_of_its_whole_circuit():
     assert (rounds, ours.loading.max() > 1.1) == (0, True)
     assert ours.loading.max() == pytest.approx(theirs.loading.max(), abs=0.01)
     np.testing.assert_allclose(ours.voltage_pu, theirs.voltage_pu, atol=0.01)
+
+
+@pytest.mark.slow
+def test_a_generator_that_it_had_to_damp_starts_damped_in_the_whole_circuit():
+    feeder = import_feeder(data_file("feeders/ieee9500/Master-unbal-initial-config.dss")).feeder
+    opened = [line.id for line in feeder.lines if not line.closed] + ["ln1047pvfrm_sw"]
+    state = ~network_of(feeder).line_flags(opened), np.ones(len(feeder.buses))
+    runs, results = [], []
+    for flow in flows(feeder):
+        with patch.object(flow._whole, "_comes_to_rest", wraps=flow._whole._comes_to_rest) as run:
+            results.append(flow.solve(*state))
+        runs.append(run.call_count)
+    assert runs == [1, 2]
+    np.testing.assert_allclose(results[0].voltage_pu, results[1].voltage_pu, atol=1e-7)

@@ -29,6 +29,7 @@ class Outcome(NamedTuple):
     """Of one run of the controls."""
 
     at_rest: bool
+    damped: bool
     final: bool  # another run would add little
 
 
@@ -86,14 +87,14 @@ class Equivalent:
             return
         for fit in range(1, _FITS + 1):
             self._fit(own_state)
-            with own.settled(own_state, stop_at) as at_rest:
+            with own.settled(own_state, stop_at) as (at_rest, damped):
                 if not own.solved():
                     return
                 positions, volts = own.controls.positions(), own.volts().copy()
             if not whole.move_to(state, positions):
                 return
             close = self._error_pu(volts) <= _CLOSE_PU if at_rest else hunted
-            yield Outcome(at_rest, close or fit == _FITS)
+            yield Outcome(at_rest, damped, close or fit == _FITS)
             hunted |= not at_rest
 
     def _error_pu(self, volts: Any) -> float:

@@ -35,6 +35,13 @@ class Conditions(NamedTuple):
     scale: float = 1.0  # on the loads alone
 
 
+class Settled(NamedTuple):
+    """How a run of the controls ended."""
+
+    at_rest: bool
+    damped: bool  # a generator that holds its voltage had to be slowed for it to converge
+
+
 class LoadedCircuit:
     """Each solve changes only what differs from the last, and starts from the normal state."""
 
@@ -69,17 +76,19 @@ class LoadedCircuit:
         self.normal_volts = self.volts().copy()
 
     @contextmanager
-    def settled(self, state: Conditions, stop_at: float) -> Iterator[bool]:
-        """With the controls moved from their normal positions; False if they never came to rest."""
+    def settled(
+        self, state: Conditions, stop_at: float, needs_damping: bool = False
+    ) -> Iterator[Settled]:
+        """With the controls moved from their normal positions."""
         # A generator that holds its voltage can keep OpenDSS from converging on a weak supply.
         holding = bool(state.live[list(self.controls.voltage_holders)].any())
-        for damped in (False, True)[: 1 + holding]:
+        for damped in (False, True) if holding and not needs_damping else (holding,):
             self._set_up(state, damped)
             at_rest = False
             try:
                 at_rest = self._comes_to_rest(stop_at)
                 if self.solved() or damped == holding:  # damping does not stop controls hunting
-                    yield at_rest
+                    yield Settled(at_rest, damped)
                     return
             finally:
                 self._recover()

@@ -92,15 +92,16 @@ class UnbalancedFlow:
     def _solve(
         self, conducting: Flags, energised: Flags, share: Floats, scale: float, stop_at: float
     ) -> AcResult:
-        state = self._conditions(conducting, energised, share, scale)
+        state, needs_damping = self._conditions(conducting, energised, share, scale), False
         # An equivalent's taps may end a step or two off, so it can fail a state but never pass one.
         for outcome in self._equivalent.outcomes(state, stop_at) if self._equivalent else ():
             result = self._result(outcome.at_rest, conducting, energised)
             if result.converged and result.margin(*self._limits_pu) >= -LOADING_TOLERANCE:
+                needs_damping = outcome.damped
                 break
             if outcome.final:
                 return result
-        with self._whole.settled(state, stop_at) as at_rest:
+        with self._whole.settled(state, stop_at, needs_damping) as (at_rest, _):
             return self._result(at_rest, conducting, energised)
 
     def _result(self, at_rest: bool, conducting: Flags, energised: Flags) -> AcResult:
