@@ -36,7 +36,8 @@ function paintLines({ pen, scene, xs, ys, project, width, height, w, roomy, room
     const apex = scene.bowed.has(line) ? project(scene.anchors[line]) : [];
     const segments = [xs[a], ys[a], ...apex, ...apex, xs[b], ys[b]];
     visible.push(line);
-    if (roomy && !apex.length) room.takeLine(...segments);
+    if (roomy) room.takeLine(...segments.slice(0, 4));
+    if (roomy && apex.length) room.takeLine(...segments.slice(4));
     byState[scene.lines[line]].push(...segments);
     if (scene.suspect.has(line)) suspects.push(...segments);
     else
