@@ -1,10 +1,9 @@
 // Figures and times in words. Times are in UTC, as storm forecasts are.
 
-const WHOLE = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0, signDisplay: "negative" });
-const SMALL = new Intl.NumberFormat("en-US", {
-  maximumSignificantDigits: 2,
-  signDisplay: "negative",
-});
+// Halves go to the even digit, as in Python, so that a page agrees with the terminal.
+const FIGURES = { roundingMode: "halfEven", signDisplay: "negative" };
+const WHOLE = new Intl.NumberFormat("en-US", { ...FIGURES, maximumFractionDigits: 0 });
+const SMALL = new Intl.NumberFormat("en-US", { ...FIGURES, maximumSignificantDigits: 2 });
 const DAY = new Intl.DateTimeFormat("en-GB", { day: "numeric", month: "short", timeZone: "UTC" });
 
 export const amount = (value) =>
