@@ -1,4 +1,5 @@
 import shutil
+from importlib.resources import files
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -29,3 +30,16 @@ def page(browser):
     yield page
     page.context.close()
     assert not errors
+
+
+@pytest.fixture
+def script(page):
+    """Loads one of the console's scripts that imports no other, and gives a handle on it."""
+
+    def load(name):
+        source = (files("stormswitch_services.console") / "static" / name).read_text("utf-8")
+        return page.evaluate_handle(
+            "source => import('data:text/javascript,' + encodeURIComponent(source))", source
+        )
+
+    return load

@@ -1,19 +1,16 @@
 """Where the map puts its lines, worked out in Chromium."""
 
-from importlib.resources import files
-
 import numpy as np
 import pytest
 
-GEOMETRY = """async ([source, drawing]) => {
-  const module = await import("data:text/javascript," + encodeURIComponent(source));
+GEOMETRY = """(module, drawing) => {
   const { x, y, anchors, bowed } = module.geometryOf(drawing);
   return { x, y, anchor: anchors.at(-1), bowed: bowed.size };
 }"""
 SIDE = 4
 
 
-def tie_on_a_grid(page, kind, a, b):
+def tie_on_a_grid(script, kind, a, b):
     """Four feeders of four buses, one to a row, and a tie from bus `a` to bus `b`."""
     buses = range(SIDE * SIDE)
     ends = [*((bus - 1, bus) for bus in buses if bus % SIDE), (a, b)]
@@ -25,14 +22,13 @@ def tie_on_a_grid(page, kind, a, b):
         "line_to": [end[1] for end in ends],
         "switches": [len(ends) - 1],
     }
-    source = (files("stormswitch_services.console") / "static" / "geometry.js").read_text("utf-8")
-    return page.evaluate(GEOMETRY, [source, drawing])
+    return script("geometry.js").evaluate(GEOMETRY, drawing)
 
 
 @pytest.mark.parametrize("kind", ["map", "schematic", "diagram"])
 @pytest.mark.parametrize(("a", "b"), [(1, 13), (9, 1), (0, 10), (4, 7)])
-def test_a_tie_goes_round_the_buses_that_it_does_not_join(page, kind, a, b):
-    drawn = tie_on_a_grid(page, kind, a, b)
+def test_a_tie_goes_round_the_buses_that_it_does_not_join(script, kind, a, b):
+    drawn = tie_on_a_grid(script, kind, a, b)
     buses = np.array([drawn["x"], drawn["y"]]).T
     corners = [buses[a], *[drawn["anchor"]] * drawn["bowed"], buses[b]]
     route = np.concatenate([np.linspace(*corners[k : k + 2], 200) for k in range(len(corners) - 1)])
@@ -40,5 +36,5 @@ def test_a_tie_goes_round_the_buses_that_it_does_not_join(page, kind, a, b):
     assert np.linalg.norm(route[:, None] - others, axis=2).min() > 0.05 / (SIDE - 1)
 
 
-def test_a_tie_with_nothing_in_its_way_is_straight(page):
-    assert tie_on_a_grid(page, "map", 0, 9)["bowed"] == 0
+def test_a_tie_with_nothing_in_its_way_is_straight(script):
+    assert tie_on_a_grid(script, "map", 0, 9)["bowed"] == 0
