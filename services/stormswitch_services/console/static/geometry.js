@@ -28,19 +28,18 @@ function anchorsOf({ line_from: from, line_to: to, switches }, x, y, grid, spaci
   const [bowed, taken] = [new Set(), new Set()];
   const key = (point) => point.map((value) => value.toFixed(5)).join();
   for (const line of switches) {
-    const [across, down] = [x, y].map((axis) => Math.abs(axis[to[line]] - axis[from[line]]));
-    if (grid && !down && across > 1.5 * grid.column) {
+    const [dx, dy] = [x, y].map((axis) => axis[to[line]] - axis[from[line]]);
+    if (grid && !dy && Math.abs(dx) > 1.5 * grid.column) {
       bowed.add(line); // it arches over the buses in between
       anchors[line][1] -= 0.45 * grid.row;
       continue;
     }
-    const rows = grid ? Math.max(Math.round(down / grid.row), 1) : 1;
+    const rows = grid ? Math.max(Math.round(Math.abs(dy) / grid.row), 1) : 1;
     const places = ALONG.map((share) => between(line, share / rows));
     anchors[line] = places.find((place) => !taken.has(key(place))) ?? places[0];
     taken.add(key(anchors[line]));
     if (passesOverBus(x, y, from[line], to[line], grid ? Math.min(grid.row, spacing) : spacing)) {
       bowed.add(line);
-      const [dx, dy] = [x, y].map((axis) => axis[to[line]] - axis[from[line]]);
       const aside = (0.45 * spacing) / Math.hypot(dx, dy);
       anchors[line] = [anchors[line][0] + aside * dy, anchors[line][1] - aside * dx];
     }
